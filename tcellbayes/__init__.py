@@ -1,0 +1,24 @@
+"""Bayesian inference on T cell proliferation and migration from dye-dilution counts."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+# Names are imported on first use, so that reading a table does not wait for PyMC.
+_HOMES = {
+    "Experiment": "_experiment.experiment",
+    "InputError": "_errors",
+    "read": "_experiment.read",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tcellbayes' has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The command line. It only parses and calls; each module adds its own commands."""

@@ -1,0 +1,1 @@
+"""The validated table of counts, and reading one."""
