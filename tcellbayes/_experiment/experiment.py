@@ -59,9 +59,19 @@ class Experiment:
     def select(self, condition: str) -> "Experiment":
         """The experiment of one condition."""
         if condition not in self.conditions:
-            raise InputError(f"{self.origin}: no condition {condition!r}. {suggest(condition, self.conditions)}")
+            raise InputError(
+                f"{self.origin}: no condition {condition!r}. {suggest(condition, self.conditions)}"
+            )
         return replace(self, _table=self._table[self._table["condition"] == condition].reset_index(drop=True))
 
     def to_frame(self, *, events: bool = False) -> pd.DataFrame:
         """The tidy table; with ``events=True``, also the acquired event numbers where they are known."""
         return self._table.drop(columns=[] if events else ["events"], errors="ignore")
+
+    def _require_one_condition(self) -> None:
+        """Refuse to go on while several conditions are mixed."""
+        if len(self.conditions) > 1:
+            raise InputError(
+                f"{self.origin}: holds {len(self.conditions)} conditions: {', '.join(self.conditions)}. "
+                "Choose one with --condition (condition= in Python)."
+            )
