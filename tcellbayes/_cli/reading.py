@@ -1,39 +1,95 @@
 """The `check` command, and the reading options that every command with a data file shares."""
 
 import argparse
+import io
+import re
 import sys
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from tcellbayes._errors import log
+from tcellbayes._errors import InputError, log
+from tcellbayes._files.cells import Findings
+from tcellbayes._files.options import CHOICES, Options
 
 if TYPE_CHECKING:
     from tcellbayes._experiment.experiment import Experiment
 
+_FLAGS = {
+    "condition": ("NAME", "keep this condition only"),
+    "source": ("NAME", "the compartment in which the labelled cells start (default: draining)"),
+    "layout": (None, "how the table is arranged"),
+    "sheet": ("NAME", "the worksheet, by name or by position from 1"),
+    "columns": ("KIND=HEADER,...", "your own headers, such as time=Harvest,replicate=Tag,gen0=Parent"),
+    "time_unit": (None, "the unit of times that are bare numbers"),
+    "unit": (None, "what the values are; percent is of each compartment, share of the whole animal"),
+    "gate": ("NAME", "the parent population, where generations are gated under several"),
+    "pattern": ("PATTERN", "how sample names are built, such as '{time}_{compartment}_{replicate}*'"),
+    "samples": ("FILE", "a sample sheet: sample names with their time, replicate, compartment or condition"),
+    "decimal": (None, "the decimal mark"),
+    "encoding": ("NAME", "the encoding of a text file, such as cp1251"),
+}
+
 
 def add_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser("check", help="say what a data file holds")
-    parser.add_argument("data", metavar="DATA")
-    parser.add_argument("--tidy", action="store_true")
+    parser = commands.add_parser(
+        "check",
+        help="say what a data file holds and how it was read",
+        description="Read a data file and show what was understood, with every inference that was made.",
+    )
+    parser.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx or xls file of counts per generation")
+    parser.add_argument("--tidy", action="store_true", help="print the tidy table as CSV instead")
     add_reading_options(parser)
     parser.set_defaults(run=_check)
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    for name in ("condition", "source", "unit"):
-        parser.add_argument(f"--{name}")
+    """Add a flag for each keyword of `tcellbayes.read`."""
+    group = parser.add_argument_group("reading the data", "What is not given is detected.")
+    for name, (metavar, text) in _FLAGS.items():
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            action="append" if name == "columns" else "store",
+            metavar=metavar or f"{{{','.join(CHOICES[name])}}}",
+            help=text,
+        )
 
 
 def read_from(args: argparse.Namespace, path: str) -> "Experiment":
-    from tcellbayes._experiment.read import read
-
-    data = read(path, condition=args.condition, source=args.source, unit=args.unit)
+    """Read a file as the flags say, with a notice for each inference."""
+    data = _load(args, path)
     for note in data.notes:
-        log.info(note)
+        log.info("%s: %s", data.origin, note)
     return data
+
+
+def _load(args: argparse.Namespace, path: str) -> "Experiment":
+    from tcellbayes._experiment.read import load
+
+    given = {field.name: getattr(args, field.name) for field in fields(Options)}
+    given["columns"] = _column_map(args.columns) if args.columns else None
+    return load(path, Options(**given), Findings())
+
+
+def _column_map(flags: list[str]) -> dict[str, str]:
+    columns = {}
+    for flag in flags:
+        for pair in re.split(r",(?=[^,=]*=)", flag):  # a header may itself hold a comma
+            kind, equals, header = pair.partition("=")
+            if not equals:
+                raise InputError(f"--columns takes KIND=HEADER, such as time=Harvest, not {pair!r}.")
+            columns[kind.strip()] = header.strip()
+    return columns
 
 
 def _check(args: argparse.Namespace) -> None:
     from tcellbayes._files.writing import to_csv_text
 
-    data = read_from(args, args.data)
-    sys.stdout.write(to_csv_text(data.to_frame()) if args.tidy else f"{data!r}\n")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a table is UTF-8 whatever the terminal can show
+        sys.stdout.reconfigure(encoding="utf-8" if args.tidy else None, errors="backslashreplace")
+    if args.tidy:
+        sys.stdout.write(to_csv_text(read_from(args, args.data)._to_complete_frame()))
+        return
+    data = _load(args, args.data)
+    print(repr(data))
+    if len(data.conditions) > 1:
+        print("A fit takes one condition: choose it with --condition.")

@@ -1,19 +1,25 @@
 """The table of counts that everything else starts from."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import pandas as pd
 
 from tcellbayes._errors import InputError, suggest
+from tcellbayes._experiment import overview
+from tcellbayes._experiment.names import find_name
+from tcellbayes._experiment.units import resembles_percentages, sample_columns
+from tcellbayes._files.cells import option
+from tcellbayes._files.options import Unit
+from tcellbayes._files.vocabulary import DEFAULT_SOURCE
 
-Unit = Literal["cells", "events", "percent", "share"]
-DEFAULT_SOURCE = "draining"
+__all__ = ["DEFAULT_SOURCE", "Experiment", "Unit"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experiment:
     """Cell counts by time, replicate, compartment and generation. `read` and `simulate` make one.
+
+    Two experiments are equal if they have the same source, unit and rows, in any order.
 
     Attributes
     ----------
@@ -22,6 +28,7 @@ class Experiment:
     unit : {"cells", "events", "percent", "share"}
         What ``count`` holds: absolute cell numbers; acquired events, which compare only within one
         compartment of one sample; percentages of each compartment; or percentages of the whole sample.
+        Fractions count as percentages and are kept as written.
     notes : tuple of str
         Every inference that reading made.
     origin : str
@@ -56,22 +63,57 @@ class Experiment:
         """The paper's p."""
         return int(self._table["generation"].max())
 
-    def select(self, condition: str) -> "Experiment":
-        """The experiment of one condition."""
-        if condition not in self.conditions:
+    def select(self, condition: str | float) -> "Experiment":
+        """The experiment of one condition, named in any letter case or, like a dose, by its number."""
+        if not self.conditions:
+            raise InputError(f"{self.origin}: names no conditions. Leave out {option('condition')}.")
+        name = find_name(condition, self.conditions)
+        if name is None:
             raise InputError(
-                f"{self.origin}: no condition {condition!r}. {suggest(condition, self.conditions)}"
+                f"{self.origin}: no condition {condition!r}. {suggest(str(condition), self.conditions)}"
             )
-        return replace(self, _table=self._table[self._table["condition"] == condition].reset_index(drop=True))
+        return replace(self, _table=self._table[self._table["condition"] == name].reset_index(drop=True))
 
     def to_frame(self, *, events: bool = False) -> pd.DataFrame:
         """The tidy table; with ``events=True``, also the acquired event numbers where they are known."""
         return self._table.drop(columns=[] if events else ["events"], errors="ignore")
+
+    def _to_complete_frame(self) -> pd.DataFrame:
+        """The tidy table, with whatever further columns it takes to read it back as this experiment."""
+        frame = self.to_frame(events=True)
+        if self.unit != "cells" or resembles_percentages(frame):
+            frame["unit"] = self.unit
+        if self.source != DEFAULT_SOURCE and self.organs:
+            frame["source_compartment"] = self.source
+        return frame
 
     def _require_one_condition(self) -> None:
         """Refuse to go on while several conditions are mixed."""
         if len(self.conditions) > 1:
             raise InputError(
                 f"{self.origin}: holds {len(self.conditions)} conditions: {', '.join(self.conditions)}. "
-                "Choose one with --condition (condition= in Python)."
+                f"Choose one with {option('condition')}."
             )
+
+    def _rows(self) -> pd.DataFrame:
+        order = [*sample_columns(self._table), "compartment", "generation"]
+        return self._table.sort_values(order, ignore_index=True).sort_index(axis=1).astype(object)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Experiment):
+            return NotImplemented
+        return (self.source, self.unit) == (other.source, other.unit) and self._rows().equals(other._rows())
+
+    def __hash__(self) -> int:
+        return hash((self.source, self.unit, self.times, len(self._table)))
+
+    def _overview(self) -> tuple[str, overview.Facts, tuple[str, ...]]:
+        samples = len(self._table.drop_duplicates(sample_columns(self._table)))
+        title = f"Experiment from {self.origin}: {samples} sample{'s' * (samples != 1)}"
+        return title, overview.facts(self._table, self.source, self.unit), self.notes
+
+    def __repr__(self) -> str:
+        return overview.as_text(*self._overview())
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(*self._overview())

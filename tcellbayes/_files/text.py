@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -55,13 +56,10 @@ def decode(content: bytes, origin: str, encoding: str | None = None) -> tuple[st
     except UnicodeError:
         if encoding:
             raise InputError(f"{origin}: is not valid {encoding} text. Save it again as UTF-8.") from None
-        # Tables hold too few letters to detect a code page. Only names depend on it, never numbers.
-        old_mac = b"\r" in content and b"\n" not in content
-        text = content.decode("mac_roman" if old_mac else "cp1252", errors="backslashreplace")
-        note = f"The file is not UTF-8 and was read as {'Mac Roman' if old_mac else 'Windows-1252'}."
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if _CONTROL.search(text):
+        text, note = _decode_legacy(content)
+    if len(_CONTROL.findall(text[:10_000].rstrip("\x00"))) > 2 + len(text[:10_000]) // 50:
         raise InputError(f"{origin}: is not a text file, or is damaged. Save it again as UTF-8 text.")
+    text = text.replace("\ufeff", "").replace("\x00", "").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), note
 
 
@@ -82,3 +80,15 @@ def _marked_encoding(content: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
             return encoding
     return None
+
+
+def _decode_legacy(content: bytes) -> tuple[str, str]:
+    """Files this short hold too few letters to detect a code page. Only names depend on it, never numbers."""
+    mixed = content.decode("utf-8", errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(mixed))
+    if len(re.findall(r"[^\x00-\x7f]", mixed)) > 4 * stray:
+        text = _STRAY_BYTE.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), mixed)
+        return text, "The file is UTF-8 but for a few letters, which were read as Windows-1252."
+    old_mac = b"\r" in content and b"\n" not in content
+    text = content.decode("mac_roman" if old_mac else "cp1252", errors="backslashreplace")
+    return text, f"The file is not UTF-8 and was read as {'Mac Roman' if old_mac else 'Windows-1252'}."

@@ -102,7 +102,8 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
 
     book = Workbook()
     sheet = book.worksheets[0]
-    for row, values in enumerate([frame.columns, *frame.itertuples(index=False, name=None)], start=1):
+    rows = [tuple(frame.columns), *frame.itertuples(index=False, name=None)]
+    for row, values in enumerate(rows, start=1):
         for column, value in enumerate(values, start=1):
             if pd.isna(value):
                 continue

@@ -1,0 +1,57 @@
+"""What the counts are: cells, events, percentages of a compartment or shares of an animal."""
+
+import pandas as pd
+
+from tcellbayes._files.cells import Findings, option
+from tcellbayes._files.options import Unit
+
+MEANINGS: dict[Unit, str] = {
+    "cells": "cell numbers",
+    "events": "acquired events, comparable only within one compartment of one sample",
+    "percent": "percentages or fractions of each compartment",
+    "share": "percentages or fractions of the whole sample, over all compartments",
+}
+
+
+def sample_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that identify one animal or well."""
+    return [name for name in ("condition", "time_h", "replicate") if name in frame]
+
+
+def unit_from_sums(frame: pd.DataFrame) -> Unit | None:
+    """The kind of percentage, if every compartment or else every sample adds up to 100, or every one to 1."""
+    sample = sample_columns(frame)
+    groups: dict[Unit, list[str]] = {"percent": [*sample, "compartment"], "share": sample}
+    for unit, keys in groups.items():
+        counts = frame.groupby(keys, sort=False)["count"]
+        sums, gaps = counts.sum(), counts.count() < counts.size()
+        for whole in (100, 1):
+            full = sums.between(0.95 * whole, 1.03 * whole)  # gates miss some events, and values are rounded
+            if full.any() and (full | (sums == 0) | (gaps & (sums < whole))).all():
+                return unit
+    return None
+
+
+def infer_unit(frame: pd.DataFrame, hint: Unit | None, findings: Findings) -> Unit:
+    """The unit, from what the headers hint and the values add up to."""
+    summed = unit_from_sums(frame)
+    remedy = f"If not, use {option('unit')}."
+    if hint == "events":
+        return hint
+    if summed:
+        tell = findings.note if hint == summed else findings.warn
+        tell(f"Going by their sums, the values are {MEANINGS[summed]}. {remedy}")
+        return summed
+    if hint:
+        findings.warn(f"The values do not add up to 100 or 1; they were taken as {MEANINGS[hint]}. {remedy}")
+        return hint
+    if resembles_percentages(frame):
+        findings.warn(
+            f"The values were taken as cell numbers, though they are as small as percentages. {remedy}"
+        )
+    return "cells"
+
+
+def resembles_percentages(frame: pd.DataFrame) -> bool:
+    """Whether no compartment adds up to more than a percentage could."""
+    return bool(frame.groupby([*sample_columns(frame), "compartment"])["count"].sum().max() <= 103)

@@ -1,0 +1,157 @@
+"""Finding the header row of a table, and deciding what each of its columns holds."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from tcellbayes._errors import InputError, suggest
+from tcellbayes._files.cells import Cell, Findings, Row, Sheet, listing, option, quote
+from tcellbayes._files.options import Options, TimeUnit
+from tcellbayes._files.vocabulary import (
+    LABEL_ROLES,
+    ROLES,
+    Gate,
+    fold,
+    gate_of,
+    generation_of,
+    is_missing,
+    role_of,
+    split_statistic,
+    time_unit_of,
+)
+
+_ROWS_SEARCHED = 200
+
+
+@dataclass
+class Header:
+    """A header row. Every column that could play a role is listed with its rank; the user's have rank -1."""
+
+    row: Row
+    candidates: dict[str, list[tuple[int, Cell]]] = field(default_factory=lambda: defaultdict(list))
+    gates: dict[Cell, Gate] = field(default_factory=dict)
+    time_unit: TimeUnit | None = None  # from the user's name for the time column, such as "day"
+
+    @property
+    def is_flowjo(self) -> bool:
+        return any(
+            re.match("count|freq", split_statistic(cell.text)[1], re.IGNORECASE)
+            or fold(cell.text) == "sample:"
+            for cell in self.row
+        )
+
+    @property
+    def merit(self) -> int:
+        # A row of data is full of bare numbers, which name generations only beside a known header.
+        named = [cell for cell in self.gates if self.candidates or re.search(r"[^\W\d]", cell.text)]
+        return len(self.candidates) + 2 * self.is_flowjo + min(len(named), 2)
+
+    @property
+    def body(self) -> list[Row]:
+        return [row for row in self.row.sheet.rows if row.number > self.row.number]
+
+    def choose(self, roles: tuple[str, ...], findings: Findings) -> dict[str, list[Cell]]:
+        """The header cells of each role. Several are joined to make one label."""
+        chosen, body = {}, self.body
+        for role in roles:
+            ranked = self.candidates.get(role, [])
+            if role != "count":
+                ranked = [(rank, cell) for rank, cell in ranked if any(cell.column in r.cells for r in body)]
+            if not ranked:
+                continue
+            best = min(rank for rank, _ in ranked)
+            cells = [cell for rank, cell in ranked if rank == best]
+            if role == "condition" and best >= 0:
+                cells = [cell for _, cell in ranked]  # genotype and treatment together make a condition
+            elif len(cells) > 1 and role == "sample":
+                cells = cells[:1]
+            elif len(cells) > 1 and (best >= 0 or role not in LABEL_ROLES[1:]):
+                findings.refuse(
+                    cells[1],
+                    f"the columns {' and '.join(map(str, cells))} could each be the {role}. "
+                    f"Rename one, or choose with {columns_option(role)}.",
+                )
+            if [fold(cell.text) for cell in cells] != [
+                "time_h" if role == "time" else role
+            ] and role != "source":
+                findings.note(f"The {role} is in column {' and '.join(map(str, cells))}.")
+            chosen[role] = cells
+        return chosen
+
+
+def columns_option(role: str) -> str:
+    return f"--columns {role}=HEADER (columns= in Python)"
+
+
+def find_header(sheet: Sheet, options: Options) -> Header | None:
+    """The first of the rows that look most like a header."""
+    wanted = _wanted(options)
+    headers = [_interpret(row, wanted) for row in sheet.rows[:_ROWS_SEARCHED]]
+    best = max(headers, key=lambda header: header.merit, default=None)
+    return best if best and best.merit >= 2 else None
+
+
+def check_columns(headers: list[Header], options: Options) -> None:
+    """Refuse a column that the user named and no header has."""
+    cells = [cell for header in headers for cell in header.row]
+    for name in _wanted(options).values():
+        if name and not any(_named(header.row, name) for header in headers):
+            raise InputError(
+                f"{cells[0].sheet}: {option('columns')} names {quote(name)}, which is not in the header. "
+                f"Choose from: {listing(cells, 40)}."
+            )
+
+
+def is_units_row(row: Row) -> bool:
+    """Whether the row under a header has only words, such as ``h`` and ``cells``."""
+    return not any(re.search(r"\d", cell.text) for cell in row) and not all(is_missing(c.text) for c in row)
+
+
+def _wanted(options: Options) -> dict[str, str]:
+    wanted = {}
+    for key, name in (options.columns or {}).items():
+        key, name = str(key), "" if name is None else str(name)
+        if not (_role(key) or generation_of(key)):
+            if not _role(name):
+                known = [*LABEL_ROLES, "generation", "count", "events", "sample", "gen0", "gen1"]
+                raise InputError(
+                    f"{option('columns')}: {key!r} is not a kind of column. {suggest(key, known)}"
+                )
+            key, name = name, key  # written as for DataFrame.rename
+        wanted[key] = name
+    return wanted
+
+
+def _role(key: str) -> str | None:
+    found = role_of(key)
+    return key if key in ROLES else found[0] if found else None
+
+
+def _named(row: Row, name: str) -> list[Cell]:
+    """The cell with this name, or the cells of ``first+second``."""
+    exact = [cell for cell in row if cell.text == name] or [c for c in row if fold(c.text) == fold(name)]
+    if exact or "+" not in name:
+        return exact
+    parts = [_named(row, part) for part in name.split("+")]
+    return [part[0] for part in parts] if all(parts) else []
+
+
+def _interpret(row: Row, wanted: dict[str, str]) -> Header:
+    header, taken = Header(row), set()
+    for key, name in wanted.items():
+        for cell in _named(row, name):
+            taken.add(cell)
+            if generation := generation_of(key):
+                header.gates[cell] = (gate_of(cell.text) or Gate(generation))._replace(generation=generation)
+            elif role := _role(key):
+                header.candidates[role].append((-1, cell))
+                header.time_unit = time_unit_of(key) if role == "time" else header.time_unit
+    settled = {_role(key) for key in wanted}
+    for cell in row:
+        if cell in taken:
+            continue
+        if gate := gate_of(cell.text):
+            header.gates[cell] = gate
+        elif (found := role_of(cell.text)) and found[0] not in settled:
+            header.candidates[found[0]].append((found[1], cell))
+    return header

@@ -1,0 +1,219 @@
+"""The words that laboratories use for columns, generations, times, units and organs."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from tcellbayes._files.options import TimeUnit, Unit
+
+DEFAULT_SOURCE = "draining"
+HOURS: dict[TimeUnit, float] = {"hours": 1, "days": 24, "weeks": 168, "minutes": 1 / 60, "seconds": 1 / 3600}
+
+_TIME_UNITS: dict[TimeUnit, str] = {
+    "hours": "h|hrs?|hours?|hpi",
+    "days": "d|days?|dpi",
+    "weeks": "w|wks?|weeks?",
+    "minutes": "mins?|minutes?",
+    "seconds": "s|secs?|seconds?",
+}
+_TIME = rf"(?:times?|timepoints?|t|tp|harvest|(?:time)?(?:{'|'.join(_TIME_UNITS.values())}))"
+_ID = r"(?: ?(?:id|no|nr|num|number|name|label))?"
+_PERCENT = r"%|percent|percentages?|pct|freq|frequency|frequencies|fractions?|frac|proportions?|prop"
+_COUNT = r"counts?|cells?|numbers?|n|no|num|abs|absolute|events?"
+
+# For each role, the patterns that a header's words may match, the most telling first.
+_ROLES = {
+    "time": [
+        "time h",
+        rf"(?!(?:s|w|min|sec)$)(?:(?:elapsed|sampling|collection|culture) )?{_TIME}"
+        rf"(?: (?:{_TIME}|points?|in|of)){{0,4}}(?: (?:post|after|since|p i|pi|in culture)(?: [a-z]+)*)?",
+    ],
+    "replicate": [
+        "replicate",
+        rf"(?:mouse|mice|animal|rat|donor|subject|patient|recipient|individual){_ID}",
+        rf"(?:(?:bio|biological|technical) )?(?:replicates?|rep|repl|repeat){_ID}",
+        rf"well{_ID}",
+    ],
+    "compartment": [
+        "compartment",
+        rf"(?:compartment|organ|tissue)s?(?:{_ID}| type)",
+        "site|location|lymph node",
+    ],
+    "condition": [
+        "condition",
+        rf"(?:condition|cond|group|genotype|strain|cell ?type)s?{_ID}",
+        rf"(?:treatment|stimulus|stimulation|stim|dose)s?{_ID}",
+    ],
+    "generation": [
+        "generation",
+        rf"(?:(?:number|no|n) (?:of )?|cell |cfse |ctv )?(?:generation|gen|division|div)s?{_ID}",
+        rf"(?:cfse |ctv )?peak{_ID}",
+    ],
+    "count": [
+        "count",
+        r"(?:(?:abs|absolute) )?(?:counts?|cells|cell ?(?:counts?|numbers?|no|num)|number"
+        r"|(?:n|no|num|number) ?(?:of )?cells)(?: cells| n)?",
+        rf"(?:cells? |relative |count )?(?:{_PERCENT})(?: (?:of|%|cells|parent|total))*",
+        "n|values?",
+    ],
+    "events": [r"events|event counts?|(?:n|no|number)(?: of)? events|counts? events"],
+    "sample": [rf"(?:fcs )?(?:file|fil){_ID}|fcs", rf"sample{_ID}", rf"(?:tube|specimen){_ID}|name|id"],
+    "unit": ["units?"],
+    "source": ["source compartment"],
+}
+ROLES = tuple(_ROLES)
+LABEL_ROLES = ("time", "replicate", "compartment", "condition")
+
+_NODE = r"(?: ?(?:lns?|lymph ?nodes?|nodes?))?"
+# mLN and iLN stay as written: mesenteric or mediastinal, iliac or inguinal, according to the laboratory.
+_ORGANS = {
+    DEFAULT_SOURCE: rf"(?:draining|drain){_NODE}|dr? ?lns?",
+    "spleen": "spleens?|spl|sp|spln|splenocytes",
+    "mesenteric": rf"(?:mesenteric|mes){_NODE}",
+    **{
+        name: name + _NODE
+        for name in ("iliac", "inguinal", "mediastinal", "popliteal", "axillary", "cervical")
+    },
+    **{name: name for name in ("blood", "lung", "liver", "bone marrow", "thymus")},
+}
+
+_NUMBER = r"(?P<sign>>=|≥|>)? ?(?P<number>\d{1,6})(?:[.,]0+)?(?P<more> ?\+| ?plus| (?:or|and) (?:more|later|above))?"
+_WORD = r"(?:generations?|gen|divisions?|div|peak|g)"
+_NAMED_GENERATIONS = [
+    re.compile(rf"(?<![a-z\d]){form}(?![a-z\d])")
+    for form in (
+        rf"{_WORD}[ .#:-]*{_NUMBER}",
+        rf"{_NUMBER}(?:st|nd|rd|th)? ?(?:generations?|gen|divisions?|divs?)",
+        r"(?:un|non|not)[ -]?div(?:ided)?|^parent(?:al)?$",
+    )
+]
+_BARE_GENERATION = re.compile(rf"[dx]? ?{_NUMBER}")  # R puts an X before a header that is a number
+_SUMMARY = re.compile(r"(?:grand |sub)?totals?|sum|mean|average|avg|median|sd|sem|st ?dev|std(?: dev)?|cv")
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nd", "n.d.", "n/d", "null", "none", "missing"}
+_MISSING |= {"not measured", "-", "--", "–", "—", "."}
+
+
+class Generation(NamedTuple):
+    number: int
+    pooled: bool = False  # the gate also holds all later generations
+
+
+class Gate(NamedTuple):
+    """What the header of one generation's column says."""
+
+    generation: Generation
+    population: str = ""
+    unit: Unit | None = None
+    statistic: str = ""
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """The form in which two spellings of a name are equal."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def words(text: str) -> str:
+    """Lower-case words without punctuation: ``TimePoint_(h)`` gives ``time point h``."""
+    return " ".join(re.findall(r"[^\W_]+|%", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))))
+
+
+@lru_cache(maxsize=4096)
+def role_of(header: str) -> tuple[str, int] | None:
+    """What a column with this header holds, and the rank of that reading (0 is the surest)."""
+    if len(header) > 60:
+        return None
+    for text in (words(header), words(re.sub(r"\(.*?\)|\[.*?\]", "", header))):
+        for role, patterns in _ROLES.items():
+            for rank, pattern in enumerate(patterns):
+                if re.fullmatch(pattern, text):
+                    return role, rank
+    return None
+
+
+@lru_cache(maxsize=4096)
+def time_unit_of(text: str) -> TimeUnit | None:
+    """The unit of time that a header or a suffix names."""
+    for word in words(text).split():
+        for unit, pattern in _TIME_UNITS.items():
+            if re.fullmatch(rf"(?:time)?(?:{pattern})", word):
+                return unit
+    return None
+
+
+def unit_of(text: str) -> Unit | None:
+    """The unit of the counts, if a header names one."""
+    found = words(text).split()
+    if any(re.fullmatch(_PERCENT, word) for word in found):
+        return "percent"
+    return "events" if {"event", "events"} & set(found) else None
+
+
+@lru_cache(maxsize=4096)
+def generation_of(text: str) -> Generation | None:
+    """The generation that a whole label names: ``3``, ``G3``, ``Div 3``, ``7+``, ``undivided``."""
+    text = fold(text.replace("_", " "))
+    matches = (pattern.fullmatch(text) for pattern in (_BARE_GENERATION, *_NAMED_GENERATIONS))
+    return next((_generation(match) for match in matches if match), None)
+
+
+@lru_cache(maxsize=4096)
+def gate_of(header: str) -> Gate | None:
+    """Take apart ``gen3``, ``Spleen Div 3 (%)`` or ``Lymphocytes/CD4/Gen 3 | Freq. of Parent``."""
+    if generation := generation_of(header):
+        return Gate(generation)
+    path, statistic = split_statistic(header)
+    *parents, leaf = re.split(r"/(?![^(]*\))", path[-500:])
+    leaf = fold(leaf.replace("_", " "))
+    match = next((match for pattern in _NAMED_GENERATIONS if (match := pattern.search(leaf))), None)
+    match = match or _BARE_GENERATION.fullmatch(re.sub(r" ?(?:\(.*\)|%)$", "", leaf))
+    if not match:
+        return None
+    rest = words(f"{match.string[: match.start()]} {leaf[match.end() :]}")
+    if re.match(r" ?(?:-|–|to|\.) ?\d", leaf[match.end() :]):  # "Gen 3-4" is not generation 3
+        return None
+    measure = f"{rest} {words(statistic)}"
+    if re.search(r"\b(?:g?mfi|mean|median|mode|sd|sem|cv|geomean)\b", measure):
+        return None
+    unit = unit_of(measure)
+    if statistic and not unit:
+        if not re.search(rf"\b(?:{_COUNT})\b", words(statistic)):
+            return None
+        unit = "events"  # FlowJo's Count
+    own = [word for word in rest.split() if not re.fullmatch(f"{_PERCENT}|{_COUNT}|of|parent|in", word)]
+    population = "/".join(part.strip() for part in [*parents, " ".join(own)] if part.strip())
+    return Gate(_generation(match), population, unit, statistic)
+
+
+def split_statistic(header: str) -> tuple[str, str]:
+    """The gate path and the statistic of a FlowJo header. Older versions join them with a comma."""
+    match = re.search(r"\||,(?= ?(?:count|freq))", header, re.IGNORECASE)
+    return (header[: match.start()].strip(), header[match.end() :].strip()) if match else (header, "")
+
+
+def mentions_generation(header: str) -> bool:
+    """Whether a header is a range of generations, which must not be passed over as an unknown column."""
+    return bool(re.fullmatch(rf"(?:.*/)?{_WORD}?[ _]?\d+ ?(?:-|–|to) ?\d+", fold(split_statistic(header)[0])))
+
+
+@lru_cache(maxsize=4096)
+def organ_of(name: str) -> str | None:
+    """The usual name of a well-known organ."""
+    return next((organ for organ, pattern in _ORGANS.items() if re.fullmatch(pattern, words(name))), None)
+
+
+@lru_cache(maxsize=4096)
+def is_summary(text: str) -> bool:
+    return bool(_SUMMARY.fullmatch(fold(text).rstrip(":").replace(".", "")))
+
+
+def is_missing(text: str) -> bool:
+    return fold(text) in _MISSING
+
+
+def _generation(match: re.Match[str]) -> Generation:
+    parts = match.groupdict()
+    if "number" not in parts:
+        return Generation(0)
+    return Generation(int(parts["number"]) + (parts["sign"] == ">"), bool(parts["sign"] or parts["more"]))
