@@ -96,7 +96,7 @@ def _check_duplicates(frame: pd.DataFrame, table: Table, findings: Findings) -> 
     elif table.unused:
         remedy = f"Delete one, or if {listing(table.unused, 3)} tells them apart, use {option('columns')}."
     else:
-        remedy = "Delete one, or give each its own replicate name."
+        remedy = "Delete one, or tell them apart by replicate, compartment or condition."
     first: dict[tuple[object, ...], Cell] = {}
     reported = set()
     for key, record in zip(frame[_bin_columns(frame)].itertuples(index=False), table.records, strict=True):

@@ -60,6 +60,6 @@ def _key(text: str) -> str:
 
 def _number(text: str) -> float | str:
     try:
-        return float(text)
+        return float(re.sub(r"(?<=[1-9])(0*)[, ](?=\d{3}\b)", r"\1", text))
     except ValueError:
         return text

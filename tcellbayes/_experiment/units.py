@@ -37,6 +37,7 @@ def infer_unit(frame: pd.DataFrame, hint: Unit | None, findings: Findings) -> Un
     summed = unit_from_sums(frame)
     remedy = f"If not, use {option('unit')}."
     if hint == "events":
+        findings.note(f"The values are {MEANINGS[hint]}. {remedy}")
         return hint
     if summed:
         tell = findings.note if hint == summed else findings.warn

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from tcellbayes._files.cells import Cell, Findings, Row, Sheet, listing
 from tcellbayes._files.quantities import looks_like_time, split_quantity
 from tcellbayes._files.records import Record, Table, carry_forward
+from tcellbayes._files.sheets import check_size
 from tcellbayes._files.vocabulary import Generation, generation_of, is_missing, is_summary, role_of
 
 
@@ -45,7 +46,10 @@ def are_convincing(blocks: list[Block]) -> bool:
         return False
     digits = [split_quantity(cell.text) for cell in blocks[0].times]
     times = [(len(whole := parts[0].replace(",", ".").split(".")[0]), whole) for parts in digits if parts]
-    return blocks[0].unnamed or times == sorted(times) or 2 * len(set(times)) <= len(times)
+    head = blocks[0].head
+    under_a_header = any(len(row) >= len(head) for row in head.sheet.rows if row.number < head.number)
+    repeated = 2 * len(set(times)) <= len(times)
+    return blocks[0].unnamed or repeated or (times == sorted(times) and not under_a_header)
 
 
 def read_blocks(blocks: list[Block], findings: Findings) -> Table:
@@ -64,6 +68,7 @@ def read_blocks(blocks: list[Block], findings: Findings) -> Table:
             findings.warn(f"Several blocks are called {block.name}; they were read as further replicates.")
         generations = _generations(block, findings)
         columns = sorted({c for row in (block.head, *block.rows) for c in row.cells if c > block.name.column})
+        check_size(len(table.records) + len(columns) * len(block.rows), sheet.origin)
         times = carry_forward([block.head[column] for column in columns], "time", findings)
         condition = None if block.unnamed else block.name
         table.records += [

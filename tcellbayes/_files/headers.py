@@ -14,7 +14,6 @@ from tcellbayes._files.vocabulary import (
     fold,
     gate_of,
     generation_of,
-    is_missing,
     role_of,
     split_statistic,
     time_unit_of,
@@ -30,6 +29,7 @@ class Header:
     row: Row
     candidates: dict[str, list[tuple[int, Cell]]] = field(default_factory=lambda: defaultdict(list))
     gates: dict[Cell, Gate] = field(default_factory=dict)
+    settled: set[str] = field(default_factory=set)  # the roles that the user has spoken for
     time_unit: TimeUnit | None = None  # from the user's name for the time column, such as "day"
 
     @property
@@ -50,14 +50,23 @@ class Header:
     def body(self) -> list[Row]:
         return [row for row in self.row.sheet.rows if row.number > self.row.number]
 
+    @property
+    def corner(self) -> Cell:
+        """The header, which may be blank, of the leftmost column."""
+        return self.row[min(row.first.column for row in [self.row, *self.body])]
+
     def choose(self, roles: tuple[str, ...], findings: Findings) -> dict[str, list[Cell]]:
         """The header cells of each role. Several are joined to make one label."""
         chosen, body = {}, self.body
+        if not body:
+            findings.refuse(self.row.first, "there are no rows under the header. Export the table again.")
         for role in roles:
             ranked = self.candidates.get(role, [])
             if role != "count":
                 ranked = [(rank, cell) for rank, cell in ranked if any(cell.column in r.cells for r in body)]
             if not ranked:
+                if empty := self.candidates.get(role):
+                    findings.note(f"The column {empty[0][1]} is empty.")
                 continue
             best = min(rank for rank, _ in ranked)
             cells = [cell for rank, cell in ranked if rank == best]
@@ -104,7 +113,7 @@ def check_columns(headers: list[Header], options: Options) -> None:
 
 def is_units_row(row: Row) -> bool:
     """Whether the row under a header has only words, such as ``h`` and ``cells``."""
-    return not any(re.search(r"\d", cell.text) for cell in row) and not all(is_missing(c.text) for c in row)
+    return not any(re.search(r"\d", cell.text) for cell in row)
 
 
 def _wanted(options: Options) -> dict[str, str]:
@@ -146,12 +155,12 @@ def _interpret(row: Row, wanted: dict[str, str]) -> Header:
             elif role := _role(key):
                 header.candidates[role].append((-1, cell))
                 header.time_unit = time_unit_of(key) if role == "time" else header.time_unit
-    settled = {_role(key) for key in wanted}
+    header.settled = {role for key in wanted if (role := _role(key))}
     for cell in row:
         if cell in taken:
             continue
         if gate := gate_of(cell.text):
             header.gates[cell] = gate
-        elif (found := role_of(cell.text)) and found[0] not in settled:
+        elif (found := role_of(cell.text)) and found[0] not in header.settled:
             header.candidates[found[0]].append((found[1], cell))
     return header

@@ -6,7 +6,8 @@ from tcellbayes._files.cells import Cell, Findings, Row, Sheet
 from tcellbayes._files.options import Options
 from tcellbayes._files.quantities import Numbers
 from tcellbayes._files.records import Record, Table
-from tcellbayes._files.vocabulary import Generation, fold, is_missing, is_summary, words
+from tcellbayes._files.sheets import check_size
+from tcellbayes._files.vocabulary import Generation, fold, gate_of, is_missing, is_summary, words
 
 _SETTINGS = (
     "number of times",
@@ -34,22 +35,32 @@ def read_hl_sep(marker: Cell, options: Options, findings: Findings) -> Table:
     numbers = Numbers((c for row in rows for c in row if c.column != name_at), options.decimal, findings)
     times, last, conditions, replicates, added, gated = _settings(marker, rows, numbers, findings)
     gates, beyond = gates[: int(last) + 1], gates[int(last) + 1 :]
+    beyond = [column for column in beyond if gate_of(header[column].text)]
+    for number, column in enumerate(gates):
+        if (gate := gate_of(header[column].text)) and gate.generation.number != number:
+            findings.refuse(
+                header[column],
+                f"generation {number} belongs here, not {header[column]}. "
+                "Order the columns as hours, condition, beads, total, gen0, gen1, ...",
+            )
     if len(gates) <= last or any(numbers.count(row[column]) > 0 for row in rows for column in beyond):
         findings.problem(
             header[gates[-1]],
-            f"the last generation is set to {last:g}, but there are columns for 0 to {len(columns) - 5}. "
+            f"the last generation is set to {last:g}, but the columns go to {len(gates + beyond) - 1}. "
             "Correct the setting.",
         )
 
     groups: dict[tuple[Cell, str], list[Row]] = defaultdict(list)
     time = None
     for row in rows:
-        if is_summary(row[time_at].text):
+        if is_summary(row[time_at].text) or (is_summary(row.first.text) and row[name_at].blank):
+            findings.note(f"Row {row.number} was passed over as a summary.")
             continue
         time = time if row[time_at].blank else row[time_at]
         if not all(row[column].blank for column in (name_at, *gates)):
             groups[time or row[time_at], fold(row[name_at].text)].append(row)
 
+    check_size(len(rows) * len(gates), marker.sheet.origin)
     table = Table(time_unit="hours")
     for (start, _), group in groups.items():
         # Each condition has its own run of rows, in which a wholly blank row still uses up a number.

@@ -47,5 +47,5 @@ def carry_forward(cells: Sequence[Cell], role: str, findings: Findings) -> list[
     for position in range(1, len(filled)):
         if filled[position].blank and not filled[position - 1].blank:
             filled[position] = filled[position - 1]
-            findings.note(f"Each blank {role} was taken to repeat the one before it.")
+            findings.warn(f"Each blank {role} was taken to repeat the one before it.")
     return filled

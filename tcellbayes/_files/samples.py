@@ -1,6 +1,7 @@
 """Time, animal, organ and condition from the name of a sample: by a pattern, or by a sample sheet."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tcellbayes._errors import InputError, suggest
@@ -20,9 +21,8 @@ class Described(NamedTuple):
     time_unit: TimeUnit | None
 
 
-def joined(row: Row, headers: list[Cell]) -> Cell:
-    """The row's cell under a header; under several headers, their cells as one label."""
-    cells = [row[header.column] for header in headers]
+def joined(cells: Sequence[Cell]) -> Cell:
+    """The cells of one or more columns as one label."""
     if len(cells) == 1:
         return cells[0]
     return cells[0]._replace(value=" / ".join(cell.text for cell in cells if not cell.blank))
@@ -76,14 +76,14 @@ def find_sample_sheet(options: Options, findings: Findings) -> Header:
 def from_sample_sheet(names: list[Cell], header: Header, findings: Findings) -> Described:
     """Look names up, in any letter case and with or without ``.fcs``."""
     columns = header.choose(("sample", *LABEL_ROLES), findings)
-    key = columns.pop("sample")[0].column if "sample" in columns else 0
+    key = columns.pop("sample", [header.corner])[0].column
     rows: dict[str, Row] = {}
     for row in header.body:
         if not row[key].blank and (first := rows.setdefault(fold(_stem(row[key].text)), row)) is not row:
             findings.problem(row[key], f"{row[key]} is also in {first[key].place}. List each sample once.")
     keys = {cell: fold(_stem(cell.text)) for cell in names}
     labels = {
-        cell: {role: joined(rows[name], headers) for role, headers in columns.items()}
+        cell: {role: joined([rows[name][h.column] for h in headers]) for role, headers in columns.items()}
         for cell, name in keys.items()
         if name in rows
     }

@@ -79,7 +79,8 @@ def _value(value: Any, number_format: str | None = None) -> str | float:
     return float(value)
 
 
-def _check_size(cells: int, origin: str) -> None:
+def check_size(cells: int, origin: str) -> None:
+    """Refuse a table that would take long to read."""
     if cells > MAX_CELLS:
         raise InputError(
             f"{origin}: has more than the limit of {MAX_CELLS:,} spreadsheet cells. "
@@ -88,7 +89,7 @@ def _check_size(cells: int, origin: str) -> None:
 
 
 def _from_frame(frame: pd.DataFrame) -> Sheet:
-    _check_size(frame.size, "the table")
+    check_size(frame.size, "the table")
     index = [str(label) for label in frame.index]
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
@@ -106,7 +107,7 @@ def _from_text(text: str, origin: str) -> Sheet:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator(text[:100_000].split("\n")[:300])
-    _check_size(text.count(separator) + text.count("\n"), origin)
+    check_size(text.count(separator) + text.count("\n"), origin)
     sheet, line = Sheet(origin, separator=separator), 1
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -172,7 +173,7 @@ def _xlsx_sheets(content: bytes, origin: str) -> Iterator[Sheet]:
         typed.reset_dimensions()
         for number, (row, typed_row) in enumerate(zip(shown.rows, typed.rows, strict=True), start=1):
             cells += len(row) or 1
-            _check_size(cells, origin)
+            check_size(cells, origin)
             values = [
                 UNCALCULATED
                 if cell.value is None and cell.data_type == "n" and source.data_type == "f"
@@ -206,7 +207,7 @@ def _xls_sheets(content: bytes, origin: str) -> Iterator[Sheet]:
     cells = 0
     for page in book:
         cells += sum(page.row_len(row) for row in range(page.nrows))
-        _check_size(cells, origin)
+        check_size(cells, origin)
         sheet = Sheet(origin, page.name, hidden=bool(page.visibility))
         for row in range(page.nrows):
             sheet.append(row + 1, [value(cell) for cell in page.row(row)])

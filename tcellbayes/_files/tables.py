@@ -10,12 +10,15 @@ from tcellbayes._files.headers import Header, check_columns, columns_option, is_
 from tcellbayes._files.options import CHOICES, Options, Unit
 from tcellbayes._files.records import Record, Table, carry_forward
 from tcellbayes._files.samples import Labels
+from tcellbayes._files.sheets import check_size
 from tcellbayes._files.vocabulary import (
     LABEL_ROLES,
     Generation,
     fold,
     generation_of,
+    has_multiplier,
     is_summary,
+    is_total,
     organ_of,
     time_unit_of,
     unit_of,
@@ -86,28 +89,35 @@ def _labelled_rows(
         findings.note(f"Passed over above the header in row {header.row.number}: {listing(above, 3)}.")
     if "time" in columns:
         table.time_unit = header.time_unit or time_unit_of(columns["time"][0].text)
-    if len(rows) > 1 and len(rows[0]) > 1 and is_units_row(rows[0]):
+    if len(rows) > 1 and len(rows[0]) > 1 and is_units_row(rows[0]) and not header.is_flowjo:
         units = rows.pop(0)
         findings.note(f"Row {units.number} was read as units: {listing(units)}.")
         table.unit = unit_of(units[values[0].column].text)
         if "time" in columns:
             table.time_unit = table.time_unit or time_unit_of(units[columns["time"][0].column].text)
-    if header.row[0].blank and any(re.search(r"[^\W\d]", row[0].text) for row in rows):
-        columns.setdefault("sample", [header.row[0]])
+    corner = header.corner
+    if corner.blank and any(re.search(r"[^\W\d]", row[corner.column].text) for row in rows):
+        columns.setdefault("sample", [corner])
     rows = _data_rows(header, rows, columns, findings)
     if not rows:
         findings.refuse(
             header.row.first, "there are no rows of data under the header. Export the table again."
         )
 
+    check_size(len(rows) * len(values), header.row.sheet.origin)
+    if has_multiplier(values[0].text):
+        findings.warn(f"The multiplier in {values[0]} was not applied. Multiply out if totals matter.")
+    if "compartment" not in columns and "compartment" not in header.settled:
+        columns |= _column_of_organs(header, columns, rows, findings)
+
     labels: dict[Row, Labels] = {row: {} for row in rows}
     for role in LABEL_ROLES:
         if role in columns:
-            cells = [samples.joined(row, columns[role]) for row in rows]
-            if not header.is_flowjo and len(columns[role]) == 1:
-                cells = carry_forward(cells, role, findings)
-            for row, cell in zip(rows, cells, strict=True):
-                labels[row][role] = cell
+            parts = [[row[cell.column] for row in rows] for cell in columns[role]]
+            if not header.is_flowjo:
+                parts = [carry_forward(part, role, findings) for part in parts]
+            for row, *cells in zip(rows, *parts, strict=True):
+                labels[row][role] = samples.joined(cells)
     labels = _add_sample_labels(header, columns, labels, table, options, findings)
     _read_constants(columns, rows, table, findings)
 
@@ -120,6 +130,21 @@ def _labelled_rows(
     return table, labels
 
 
+def _column_of_organs(header: Header, columns: Columns, rows: list[Row], findings: Findings) -> Columns:
+    """A column that names organs is the compartment, whatever its header."""
+    taken = {cell for role, cells in columns.items() if role != "sample" for cell in cells}
+    for cell in header.row:
+        organs = (
+            {organ_of(row[cell.column].text) for row in rows} - {None}
+            if cell.column in rows[0].cells
+            else set()
+        )
+        if len(organs) > 1 and cell not in taken:
+            findings.note(f"The compartment is in column {cell}, which names organs.")
+            return {"compartment": [cell]}
+    return {}
+
+
 def _data_rows(header: Header, rows: list[Row], columns: Columns, findings: Findings) -> list[Row]:
     """The rows without summaries, repeated headers, comments and footnotes."""
     at = {role: cells[0].column for role, cells in columns.items()}
@@ -128,15 +153,17 @@ def _data_rows(header: Header, rows: list[Row], columns: Columns, findings: Find
     telling = telling[:-1] if all_summaries else telling  # a table of means is data
     end = max((row.number for row in rows if len(row) > 1), default=0)
     names = [cell.value for cell in header.row]
+
+    def once(cell: Cell) -> bool:
+        return sum(row[cell.column].value == cell.value for row in rows) == 1
+
     kept, skipped = [], []
     for row in rows:
         summary = any(is_summary(row[column].text) for column in telling) or (
             is_summary(row.first.text)
             and (
                 ("time" in at and row[at["time"]].blank)
-                or (
-                    row.number == end and sum(r[row.first.column].value == row.first.value for r in rows) == 1
-                )
+                or (row.number == end and is_total(row.first.text) and once(row.first))
             )
         )
         remark = (len(row) == 1 and row.number > end) or (row.first.text.startswith("# ") and len(row) < 3)
@@ -204,10 +231,10 @@ def _add_sample_labels(
     name = names[next(iter(labels))]
     if "time" not in roles:
         findings.refuse(name, f"nothing gives the time of sample {name}. {by_name}")
+    organs = {organ_of(word) for row in labels for word in words(names[row].text).split()} - {None}
+    if "compartment" not in {*roles, *header.settled} and len(organs) > 1:
+        findings.refuse(name, f"the sample names hold organs, and nothing says which is which. {by_name}")
     if "replicate" not in roles:
-        organs = {organ_of(word) for row in labels for word in words(names[row].text).split()} - {None}
-        if "compartment" not in roles and len(organs) > 1:
-            findings.refuse(name, f"the sample names hold organs, and nothing says which is which. {by_name}")
         sampled = {
             (fold(names[row].text), fold(own.get("compartment", name).text)) for row, own in labels.items()
         }

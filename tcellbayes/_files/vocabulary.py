@@ -78,7 +78,8 @@ _ORGANS = {
     **{name: name for name in ("blood", "lung", "liver", "bone marrow", "thymus")},
 }
 
-_NUMBER = r"(?P<sign>>=|≥|>)? ?(?P<number>\d{1,6})(?:[.,]0+)?(?P<more> ?\+| ?plus| (?:or|and) (?:more|later|above))?"
+_MORE = r" ?\+| ?plus| (?:or|and) (?:more|later|above)"
+_NUMBER = rf"(?P<sign>>=|≥|>)? ?(?P<number>\d{{1,6}})(?:[.,]0+(?:e\+?0+)?)?(?P<more>{_MORE})?"
 _WORD = r"(?:generations?|gen|divisions?|div|peak|g)"
 _NAMED_GENERATIONS = [
     re.compile(rf"(?<![a-z\d]){form}(?![a-z\d])")
@@ -206,6 +207,16 @@ def organ_of(name: str) -> str | None:
 @lru_cache(maxsize=4096)
 def is_summary(text: str) -> bool:
     return bool(_SUMMARY.fullmatch(fold(text).rstrip(":").replace(".", "")))
+
+
+def is_total(text: str) -> bool:
+    """Whether a label is one of the summaries that could not also be a name, as the rat strain SD is."""
+    return is_summary(text) and fold(text) not in {"sd", "std", "cv", "sem"}
+
+
+def has_multiplier(header: str) -> bool:
+    """Whether a header says that its numbers are in thousands or millions."""
+    return bool(re.search(r"[x×*] ?10|10\^|\b1e\d|thousands|millions", fold(header)))
 
 
 def is_missing(text: str) -> bool:
