@@ -12,7 +12,7 @@ from tcellbayes._files.headers import columns_option
 from tcellbayes._files.options import Options, Unit
 from tcellbayes._files.quantities import Numbers
 from tcellbayes._files.records import Record, Table
-from tcellbayes._files.vocabulary import DEFAULT_SOURCE
+from tcellbayes._files.vocabulary import DEFAULT_SOURCE, organ_of
 
 MAX_GENERATION = 30
 MAX_COMPARTMENTS = 20
@@ -41,11 +41,12 @@ def _parse(table: Table, options: Options, findings: Findings) -> pd.DataFrame:
     numeric = (cell for record in records for cell in (record.time, record.value, record.events) if cell)
     numbers = Numbers(numeric, options.decimal, findings)
     hours = numbers.hours((record.time for record in records), table.time_unit, options.time_unit)
+    source = str(options.source or table.source or DEFAULT_SOURCE)  # where the file names no compartment
     frame = pd.DataFrame(
         {
             "time_h": [hours.get(record.time, math.nan) for record in records],
             "replicate": "1",
-            "compartment": str(options.source or table.source or DEFAULT_SOURCE),
+            "compartment": organ_of(source) or source,
             "generation": [record.generation.number for record in records],
             "count": [numbers.count(record.value) * record.scale for record in records],
         }

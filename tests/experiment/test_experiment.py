@@ -10,6 +10,7 @@ def test_select():
     data = tb.read(TABLE)
     assert data.select(1000).times == data.select("1e3").times == (0,)
     assert tb.read(TABLE, condition="<B>wt").conditions == ("<b>WT",)
+    assert tb.read(TABLE.assign(dose=["5,000", "0.5"]), condition=5000).conditions == ("5,000",)
     with pytest.raises(tb.InputError, match="Did you mean '1000'"):
         data.select(100)
     with pytest.raises(tb.InputError, match="names no conditions"):

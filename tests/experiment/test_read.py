@@ -43,6 +43,7 @@ def test_the_source():
     assert tb.read(table([500, 700], ["well"])).source == "well"
     assert tb.read(table([500, 700], ["x"]).drop(columns="compartment")).source == "draining"
     assert tb.read(table(organs=["SPL", "dLN"]), source="Spl").organs == ("draining",)
+    assert tb.read(table([500, 700], ["x"]).drop(columns="compartment"), source="SPL").source == "spleen"
     unknown = table(organs=["MLN", "lung"])
     assert tb.read(unknown, source="mln").source == "MLN"
     with pytest.raises(tb.InputError, match="Name one of MLN, lung with --source"):
