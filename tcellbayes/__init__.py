@@ -8,7 +8,13 @@ __version__ = "1.0.0"
 # Names are imported on first use, so that reading a table does not wait for PyMC.
 _HOMES = {
     "Experiment": "_experiment.experiment",
+    "Fit": "_api.fit",
     "InputError": "_errors",
+    "Model": "_api.model",
+    "Parameters": "_process.parameters",
+    "load": "_api.fit",
+    "moments": "_moments.labelled",
+    "simulate": "_process.simulator",
     "read": "_experiment.read",
 }
 __all__ = sorted(_HOMES)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from tcellbayes import __version__
-from tcellbayes._cli import reading
+from tcellbayes._cli import fitting, reading, simulating
 from tcellbayes._errors import InputError, log
 
 
@@ -18,13 +18,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tcellbayes {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (reading,):
+    for module in (reading, fitting, simulating):
         module.add_commands(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):  # a name that the terminal cannot show must not end the run
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler(sys.stderr)
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -1,12 +1,11 @@
 """The `check` command, and the reading options that every command with a data file shares."""
 
 import argparse
-import io
 import re
-import sys
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
+from tcellbayes._cli.options import Commands, print_table
 from tcellbayes._errors import InputError, log
 from tcellbayes._files.cells import Findings
 from tcellbayes._files.options import CHOICES, Options
@@ -30,7 +29,7 @@ _FLAGS = {
 }
 
 
-def add_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def add_commands(commands: Commands) -> None:
     parser = commands.add_parser(
         "check",
         help="say what a data file holds and how it was read",
@@ -82,12 +81,8 @@ def _column_map(flags: list[str]) -> dict[str, str]:
 
 
 def _check(args: argparse.Namespace) -> None:
-    from tcellbayes._files.writing import to_csv_text
-
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a table is UTF-8 whatever the terminal can show
-        sys.stdout.reconfigure(encoding="utf-8" if args.tidy else None, errors="backslashreplace")
     if args.tidy:
-        sys.stdout.write(to_csv_text(read_from(args, args.data)._to_complete_frame()))
+        print_table(read_from(args, args.data)._to_complete_frame())
         return
     data = _load(args, args.data)
     print(repr(data))

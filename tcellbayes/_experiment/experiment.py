@@ -1,6 +1,7 @@
 """The table of counts that everything else starts from."""
 
 from dataclasses import dataclass, replace
+from pathlib import PureWindowsPath
 
 import pandas as pd
 
@@ -42,6 +43,11 @@ class Experiment:
     unit: Unit = "cells"
     notes: tuple[str, ...] = ()
     origin: str = "the table"
+
+    @property
+    def _name(self) -> str:
+        """The origin without its folder, for results that will be shared."""
+        return PureWindowsPath(self.origin).name  # takes either separator
 
     @property
     def conditions(self) -> tuple[str, ...]:

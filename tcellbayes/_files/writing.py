@@ -71,6 +71,13 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink()
 
 
+def refuse_to_replace(path: Path, overwrite: bool) -> None:
+    if path.expanduser().exists() and not overwrite:
+        raise InputError(
+            f"{path} already exists. Choose another name, or replace it with overwrite=True (--overwrite)."
+        )
+
+
 def prepare_folder(path: str | os.PathLike[str]) -> Path:
     """Create an output folder and prove that it takes files, so that no long run ends with nowhere to go."""
     folder = Path(path).expanduser()

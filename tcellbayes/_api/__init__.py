@@ -1,0 +1,1 @@
+"""The classes that users hold. They only check arguments and call the layers below."""

@@ -1,0 +1,97 @@
+"""`Fit` and `load`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tcellbayes._experiment.experiment import Experiment
+from tcellbayes._inference import storage
+from tcellbayes._inference.posterior import Posterior
+from tcellbayes._inference.summary import Interval
+from tcellbayes._inference.verdict import Verdict
+
+
+class Fit:
+    """A posterior, with the data and the settings behind it. `Model.sample` and `load` make one."""
+
+    def __init__(self, _posterior: Posterior) -> None:
+        self._posterior = _posterior
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, predictions, log-likelihood and log-prior, ready for ArviZ."""
+        return self._posterior.idata
+
+    @property
+    def data(self) -> Experiment:
+        return self._posterior.spec.data
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting and prior: ``Model(fit.data, **fit.settings)`` is the model that was fitted."""
+        return asdict(self._posterior.spec.settings)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self._posterior.run["seed"]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._posterior.convergence.passed)
+
+    @property
+    def verdict(self) -> Verdict:
+        """In plain words: did it converge, does the model fit, and what do the data determine?"""
+        return self._posterior.verdict
+
+    def summary(self, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
+        """One numeric row per parameter.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside each interval.
+        kind : {"eti", "hdi"}
+            Equal-tailed or highest-density intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean, sd, lower, upper, ess_bulk, ess_tail, r_hat, median``; the prior's interval; the posterior's
+            ``shift`` and ``narrowing`` from the prior; and ``prior_driven``, 1 where the data did not decide.
+        """
+        return self._posterior.summary(Interval(prob, kind))
+
+    def predict(
+        self, times: Sequence[float] | None = None, prob: float = 0.95, kind: str = "eti"
+    ) -> pd.DataFrame:
+        """Frequencies at any times, in hours; by default, at the harvests.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``time_h, compartment, generation, frequency, lower, upper``. The frequency is the posterior mean
+            and the interval is for a new sample. Both are fractions of the whole sample, or of the
+            compartment if the data were.
+        """
+        times = self._posterior.spec.samples.harvests.tolist() if times is None else times
+        return self._posterior.predict(times, Interval(prob, kind))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the draws, the data and the settings to one netCDF file, which `load` opens."""
+        return storage.save(self._posterior, path, overwrite)
+
+    def __repr__(self) -> str:
+        chains, draws = self._posterior.shape
+        return f"Fit of {self.data._name}: {chains} chains of {draws} draws, seed {self.seed}\n{self.verdict}"
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` or the command line wrote."""
+    return Fit(storage.load(path))

@@ -1,0 +1,89 @@
+"""The commands `demo`, `fit` and `predict`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import tcellbayes as tb
+from tcellbayes._cli import options, reading
+from tcellbayes._errors import log
+
+if TYPE_CHECKING:
+    from tcellbayes._api.model import Model
+
+_DEMO_CELLS = 1e5
+
+
+def add_commands(commands: options.Commands) -> None:
+    demo = commands.add_parser("demo", help="fit a simulated four-organ experiment")
+    demo.add_argument(
+        "--out", default="demo", metavar="DIR", help="the folder for the results (default: demo)"
+    )
+    demo.set_defaults(run=_demo, seed=1)
+
+    fit = commands.add_parser("fit", help="fit a data file; write fit.nc, summary.csv and report.html")
+    fit.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx or xls file of counts per generation")
+    fit.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+    fit.set_defaults(run=_fit)
+    options.add_model_options(fit)
+    for parser in (demo, fit):
+        parser.add_argument("--overwrite", action="store_true", help="replace an earlier fit in that folder")
+        options.add_sampler_options(parser)
+        options.add_interval_options(parser)
+    reading.add_reading_options(fit)
+
+    predict = commands.add_parser("predict", help="print a fit's frequencies at any times, as CSV")
+    predict.add_argument("fit", metavar="FIT.nc")
+    predict.add_argument("--times", type=options.hours, metavar="48,72", help="hours (default: the harvests)")
+    options.add_interval_options(predict)
+    predict.set_defaults(run=_predict)
+
+
+def _demo(args: argparse.Namespace) -> None:
+    from tcellbayes._files.writing import write_table
+    from tcellbayes._model.parameter_files import EXAMPLE
+
+    data = tb.simulate(EXAMPLE, [36, 48, 72, 96], 5, _DEMO_CELLS, seed=1, noise_cv=0.15)
+    folder = _output_folder(args)
+    write_table(data.to_frame(), folder / "simulated.csv")
+    log.info(f"Fitting a simulated experiment, which is in {folder / 'simulated.csv'}.")
+    _sample_and_write(tb.Model(data, initial_cells=_DEMO_CELLS), folder, args)
+
+
+def _fit(args: argparse.Namespace) -> None:
+    model = tb.Model(reading.read_from(args, args.data), args.model, initial_cells=args.initial_cells)
+    _sample_and_write(model, _output_folder(args), args)
+
+
+def _output_folder(args: argparse.Namespace) -> Path:
+    from tcellbayes._files.writing import prepare_folder, refuse_to_replace
+
+    folder = prepare_folder(args.out)
+    refuse_to_replace(folder / "fit.nc", args.overwrite)
+    return folder
+
+
+def _sample_and_write(model: "Model", folder: Path, args: argparse.Namespace) -> None:
+    from tcellbayes._files.writing import write_table
+    from tcellbayes._inference.posterior import for_export
+
+    fit = model.sample(**options.sampler_keywords(args))
+    fit.save(folder / "fit.nc", overwrite=args.overwrite)
+    summary = fit.summary(args.prob, args.kind)
+    write_table(for_export(summary), folder / "summary.csv")
+    shown = summary[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat", "prior_driven"]]
+    formats = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format, "prior_driven": ("", "yes").__getitem__}
+    print(shown.to_string(float_format="{:.3g}".format, formatters=formats, na_rep="", index_names=True))
+    print(f"\n{fit.verdict}")
+    log.info(f"Wrote fit.nc, summary.csv and report.html to {folder}.")
+
+
+def _predict(args: argparse.Namespace) -> None:
+    fit = tb.load(args.fit)
+    table = fit.predict(args.times, args.prob, args.kind)
+    if not fit.converged:
+        log.warning(fit.verdict.convergence)
+    if not fit.verdict.fits:
+        log.warning(fit.verdict.fit)
+    log.info(f"lower and upper are a {table.attrs['interval']} interval for a new sample.")
+    options.print_table(table)

@@ -1,0 +1,86 @@
+"""Flags and output that several commands share. Each flag has the name of its Python keyword."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+_SAMPLER_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "seed": (int, "S", "repeat a run exactly (default: one is chosen and recorded)"),
+    "chains": (int, "N", "default: 4"),
+    "draws": (int, "N", "per chain (default: 1000, and more if needed)"),
+    "tune": (int, "N", "warm-up iterations per chain (default: 600)"),
+    "target_accept": (float, "P", "higher takes smaller steps (default: 0.9)"),
+    "sampler": (str, "{nutpie,pymc}", "default: nutpie"),
+}
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the model")
+    group.add_argument(
+        "--model",
+        default="network",
+        metavar="NAME_OR_TOML",
+        help="network (default), timed, paper, or your file",
+    )
+    group.add_argument(
+        "--initial-cells",
+        type=_number_or_word,
+        metavar="N",
+        help="cells at time zero, or 'estimate' (default: read from time zero if measured, else estimated)",
+    )
+
+
+def add_sampler_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sampling")
+    for name, (kind, metavar, text) in _SAMPLER_FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+
+
+def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The sampling flags that were given."""
+    return {name: getattr(args, name) for name in _SAMPLER_FLAGS if getattr(args, name) is not None}
+
+
+def add_interval_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("intervals")
+    group.add_argument(
+        "--prob", type=_probability, default=0.95, help="the probability inside (default: 0.95)"
+    )
+    group.add_argument(
+        "--kind", choices=("eti", "hdi"), default="eti", help="equal-tailed (default) or highest-density"
+    )
+
+
+def hours(text: str) -> list[float]:
+    """The type of ``--times``."""
+    try:
+        return [float(time) for time in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of hours, such as 48,72") from None
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    """As UTF-8 CSV on standard output."""
+    from tcellbayes._files.writing import to_csv_text
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(to_csv_text(table))
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _probability(text: str) -> float:
+    value = _number_or_word(text)
+    if isinstance(value, str) or not 0 < value < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a probability between 0 and 1, such as 0.95")
+    return value

@@ -1,0 +1,62 @@
+"""The command `simulate`."""
+
+import argparse
+from pathlib import Path
+
+import tcellbayes as tb
+from tcellbayes._cli import options
+from tcellbayes._errors import log
+
+_NOISE = {
+    "noise_cv": "coefficient of variation of each count",
+    "noise_counting": "cells per acquired event",
+    "noise_background": "stray events in each gate, as a fraction of the sample",
+    "noise_total": "standard deviation of the log recovery of a whole sample",
+}
+
+
+def add_commands(commands: options.Commands) -> None:
+    parser = commands.add_parser("simulate", help="print a simulated experiment as a tidy CSV")
+    parser.add_argument(
+        "parameters",
+        nargs="?",
+        metavar="PARAMETERS",
+        help="a table of names and values such as summary.csv, or TOML (default: the demo's values)",
+    )
+    parser.add_argument(
+        "--model", default="network", metavar="NAME_OR_TOML", help="supplies step, transit and phases"
+    )
+    parser.add_argument(
+        "--times", type=options.hours, default=[36, 48, 72, 96], help="hours (default: 36,48,72,96)"
+    )
+    parser.add_argument(
+        "--replicates", type=int, default=5, metavar="N", help="animals at each time (default: 5)"
+    )
+    parser.add_argument("--initial-cells", type=float, default=1e5, metavar="N", help="default: 100000")
+    parser.add_argument("--seed", type=int, metavar="S")
+    parser.add_argument("--out", metavar="FILE", help="write a CSV or xlsx file instead")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    noise = parser.add_argument_group("observation noise", "There is none by default.")
+    for name, text in _NOISE.items():
+        noise.add_argument(f"--{name.replace('_', '-')}", type=float, default=0.0, metavar="X", help=text)
+    parser.set_defaults(run=_simulate)
+
+
+def _simulate(args: argparse.Namespace) -> None:
+    from tcellbayes._files.writing import refuse_to_replace, write_table
+    from tcellbayes._model.parameter_files import EXAMPLE, read_parameters
+    from tcellbayes._model.settings import load_settings
+
+    settings = load_settings(args.model)
+    if args.parameters is None:
+        log.info("Simulating the demo's four organs at 4 h steps; give a PARAMETERS file for your own.")
+    parameters = EXAMPLE if args.parameters is None else read_parameters(args.parameters, settings)
+    noise = {name: getattr(args, name) for name in _NOISE}
+    table = tb.simulate(
+        parameters, args.times, args.replicates, args.initial_cells, args.seed, **noise
+    )._to_complete_frame()
+    if args.out is None:
+        options.print_table(table)
+    else:
+        refuse_to_replace(Path(args.out), args.overwrite)
+        write_table(table, args.out)

@@ -1,0 +1,121 @@
+"""Draws, with the data and settings behind them: what every analysis starts from."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tcellbayes import _checks as check
+from tcellbayes._inference import prediction
+from tcellbayes._inference.adequacy import misfit_by_harvest
+from tcellbayes._inference.diagnostics import Convergence, convergence
+from tcellbayes._inference.groups import flattened
+from tcellbayes._inference.summary import Interval, by_parameter, summarise
+from tcellbayes._inference.verdict import Verdict, describe_convergence, describe_determined, describe_fit
+from tcellbayes._model.samples import within_compartments
+from tcellbayes._model.specification import Specification
+
+NOT_CONVERGED = "NOT CONVERGED"
+
+
+class Posterior:
+    """`run` is plain data: the sampler's options, what happened on the way, and the library versions."""
+
+    def __init__(self, spec: Specification, idata: xr.DataTree, run: dict[str, Any]) -> None:
+        self.spec, self.idata, self.run = spec, idata, run
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Chains, and draws in each."""
+        return self.idata["posterior"].sizes["chain"], self.idata["posterior"].sizes["draw"]
+
+    def values(self, group: str = "posterior") -> dict[str, np.ndarray]:
+        """The parameters of the "posterior" or the "prior", by chain and draw."""
+        return self.spec.values(
+            {prior.name: self.idata[group][prior.name].values for prior in self.spec.priors}
+        )
+
+    def thinned(self, draws: int, group: str = "posterior") -> dict[str, np.ndarray]:
+        """At most that many evenly spaced draws of the parameters, on one axis."""
+        values = flattened(self.values(group))
+        count = len(values["delta"])
+        return {
+            name: x[np.linspace(0, count - 1, min(draws, count)).astype(int)] for name, x in values.items()
+        }
+
+    def parameters(self, group: str = "posterior") -> xr.DataArray:
+        """Shaped (parameter, chain, draw), under the names of the summary's rows."""
+        return by_parameter(self.spec, self.values(group))
+
+    def rng(self) -> np.random.Generator:
+        """The same stream every time, so that asking twice gives one answer."""
+        return np.random.default_rng([self.run["seed"], 1])
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        return convergence(self.parameters(), self.idata["sample_stats"]["diverging"].values)
+
+    @cached_property
+    def misfit(self) -> pd.DataFrame:
+        design = prediction.observed_design(self.spec)
+        return misfit_by_harvest(
+            self.spec, prediction.predict(self.spec, self.thinned(400), design, self.rng())
+        )
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        fits, fit = describe_fit(self.spec, self.misfit)
+        return Verdict(
+            converged=bool(self.convergence.passed),
+            fits=fits,
+            convergence=describe_convergence(self.convergence, self.run, self.shape),
+            fit=fit,
+            determined=describe_determined(self.spec, self.summary(Interval())),
+            notices=(self.spec.describe_start(), *self.spec.notices),
+        )
+
+    def undetermined(self) -> list[str]:
+        """Parameters that the likelihood cannot fix, even where their posterior is narrow.
+
+        Without totals the differences between the α are known, so all their priors act together on their
+        common level and make each look well determined.
+        """
+        spec = self.spec
+        names = [] if spec.totals else [f"alpha[{i}]" for i in spec.coords["generation"]]
+        if within_compartments(spec.data) and len(spec.network.organs) > 1:
+            names += [f"rho[{organ}]" for organ in spec.network.organs]
+        return names
+
+    def labelled(self, table: pd.DataFrame, interval: Interval) -> pd.DataFrame:
+        """Name the interval, and any failure to converge, in the corner where pandas shows them."""
+        table.attrs.update(interval=str(interval), converged=bool(self.convergence.passed))
+        return table.rename_axis(
+            columns=str(interval) + ("" if self.convergence.passed else f", {NOT_CONVERGED}")
+        )
+
+    def summary(self, interval: Interval) -> pd.DataFrame:
+        table = summarise(self.parameters(), self.parameters("prior"), interval, self.undetermined())
+        return self.labelled(table, interval)
+
+    def predict(self, times: Sequence[float], interval: Interval) -> pd.DataFrame:
+        times, bins = check.hours("times", times), self.spec.network.bins
+        design = prediction.new_design(self.spec, times)
+        predicted = prediction.predict(self.spec, self.thinned(4000), design, self.rng())
+        lower, upper = np.clip(interval.of(predicted.frequencies), 0, 1)
+        table = pd.DataFrame(
+            [(time, *label) for time in times for label in bins],
+            columns=["time_h", "compartment", "generation"],
+        )
+        frequency = predicted.expected.mean(axis=0).ravel()
+        return self.labelled(
+            table.assign(frequency=frequency, lower=lower.ravel(), upper=upper.ravel()), interval
+        )
+
+
+def for_export(table: pd.DataFrame) -> pd.DataFrame:
+    """A file has no corner, so the labels of `Posterior.labelled` become columns."""
+    labels = {name: table.attrs[name] for name in ("interval", "converged") if name in table.attrs}
+    return table.rename_axis(columns=None).assign(**labels)

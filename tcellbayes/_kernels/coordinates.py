@@ -1,0 +1,164 @@
+"""From the sampler's position to the free variables, and the adjoint; `_inference.coordinates` explains the maps.
+
+The position z is first placed in the frame, x = centre + scale z + bend (u ⊗ u) with u = soft z. Then each
+row of `blocks`, (kind, start, length), maps its part of x into range. The result lists the free variables
+in order, and last the log-Jacobian up to a constant.
+"""
+
+import numpy as np
+
+from tcellbayes._kernels.rows import in_place, kernel
+
+REAL, POSITIVE, PROBABILITY, SHARES, HAZARDS, FATES = range(6)
+HAZARD_UNIT = 0.1  # so that a step of one in any coordinate is of a similar size
+Matrix = np.ndarray
+
+
+@kernel
+def constrain(
+    z: Matrix, centre: Matrix, scale: Matrix, soft: Matrix, bend: Matrix, blocks: Matrix
+) -> tuple[Matrix, Matrix, Matrix]:
+    """The tape is the derivative of the result with respect to x, and u."""
+    x, u = centre.copy(), np.zeros(len(soft))
+    for j in range(len(z)):
+        for a in range(len(u)):
+            u[a] += soft[a, j] * z[j]
+        for i in range(len(x)):
+            x[i] += scale[i, j] * z[j]
+    for a in range(len(u)):
+        for b in range(len(u)):
+            for i in range(len(x)):
+                x[i] += bend[a, b, i] * u[a] * u[b]
+
+    size = len(x) + 1
+    for k in range(len(blocks)):
+        size += (blocks[k, 0] == SHARES) + (blocks[k, 0] == FATES) * blocks[k, 2]
+    y, slopes = np.zeros(size), np.zeros((size, len(x)))
+    at = 0
+    for k in range(len(blocks)):
+        kind, start, length = blocks[k, 0], blocks[k, 1], blocks[k, 2]
+        if kind == FATES:
+            _fates(y, slopes, start, length)
+            at += length
+        elif kind == SHARES:
+            _shares(x, y, slopes, start, length, at)
+            at += length + 1
+        elif kind == HAZARDS:
+            _hazards(x, y, slopes, length)
+            at += length
+        else:
+            _elementwise(x, y, slopes, kind, start, length, at)
+            at += length
+    return y, slopes, u
+
+
+@kernel
+def constrain_adjoint(
+    z: Matrix,
+    _centre: Matrix,
+    scale: Matrix,
+    soft: Matrix,
+    bend: Matrix,
+    _blocks: Matrix,
+    _y: Matrix,
+    slopes: Matrix,
+    u: Matrix,
+    d_y: Matrix,
+) -> tuple[Matrix]:
+    d_x, d_z = np.zeros(len(z)), np.zeros(len(z))
+    for k in range(len(d_y)):
+        for i in range(len(d_x)):
+            d_x[i] += d_y[k] * slopes[k, i]
+    for i in range(len(d_x)):
+        for j in range(len(z)):
+            d_z[j] += d_x[i] * scale[i, j]
+    for a in range(len(u)):
+        d_u = 0.0
+        for b in range(len(u)):
+            for i in range(len(d_x)):
+                d_u += 2 * bend[a, b, i] * u[b] * d_x[i]  # bend is symmetric in a and b
+        for j in range(len(z)):
+            d_z[j] += d_u * soft[a, j]
+    return (d_z,)
+
+
+@in_place
+def _elementwise(x: Matrix, y: Matrix, slopes: Matrix, kind: int, start: int, length: int, at: int) -> None:
+    for offset in range(length):
+        i, k = start + offset, at + offset
+        if kind == REAL:
+            y[k], slopes[k, i] = x[i], 1.0
+        elif kind == POSITIVE:
+            y[k] = slopes[k, i] = np.exp(x[i])
+            slopes[-1, i] = 1.0
+        else:
+            y[k] = 1 / (1 + np.exp(-x[i]))
+            slopes[k, i], slopes[-1, i] = y[k] * (1 - y[k]), 1 - 2 * y[k]
+        y[-1] += np.log(slopes[k, i])
+
+
+@in_place
+def _shares(x: Matrix, y: Matrix, slopes: Matrix, start: int, length: int, at: int) -> None:
+    """The softmax of x and minus its sum."""
+    last = total = 0.0
+    for i in range(length):
+        last -= x[start + i]
+    for k in range(length + 1):
+        y[at + k] = np.exp(x[start + k] if k < length else last)
+        total += y[at + k]
+    for k in range(length + 1):
+        y[at + k] /= total
+        y[-1] += np.log(y[at + k])
+    for k in range(length + 1):
+        for i in range(length):
+            log_slope = (k == i) - (k == length) - y[at + i] + y[at + length]
+            slopes[at + k, start + i] = y[at + k] * log_slope
+            slopes[-1, start + i] += log_slope
+
+
+@in_place
+def _hazards(x: Matrix, y: Matrix, slopes: Matrix, length: int) -> None:
+    """Always the first block. With d the differences and w = softmax(−d / τ), h = τ (1 − log w)."""
+    tau, least, total, entropy, spread = np.exp(x[0]), 0.0, 0.0, 0.0, 0.0
+    for i in range(1, length):
+        least = min(least, x[i])
+    for i in range(length):
+        y[i] = HAZARD_UNIT * ((x[i] if i else 0.0) - least) / tau
+        total += np.exp(-y[i])
+    for i in range(length):
+        y[i] += np.log(total)  # now −log w
+        entropy += y[i] * np.exp(-y[i])
+        spread += y[i] ** 2 * np.exp(-y[i])
+    y[-1] += x[0] + np.log1p(entropy)
+    slopes[-1, 0] = 1 + (spread - entropy**2) / (1 + entropy) - length * tau * (1 + entropy)
+    for i in range(length):
+        weight = np.exp(-y[i])
+        if i:
+            d_entropy = weight * (entropy - y[i]) / tau
+            slopes[-1, i] = HAZARD_UNIT * (d_entropy / (1 + entropy) - 1 + length * weight)
+        for k in range(length):
+            slopes[k, i] = HAZARD_UNIT * ((k == i) - weight) if i else tau * (1 + entropy)
+    for k in range(length):
+        hazard = tau * (1 + y[k])
+        y[k] = -np.expm1(-hazard)
+        y[-1] -= hazard
+        for i in range(length):
+            slopes[k, i] *= 1 - y[k]
+
+
+@in_place
+def _fates(y: Matrix, slopes: Matrix, deaths: int, length: int) -> None:
+    """Turn the two blocks before, [α.., g..], into [α.., (δ_p), δ.., γ..]: δ = (1 − α)(1 − g), γ = (1 − α) g."""
+    for k in range(length):
+        stay, divide = deaths + k, deaths + length + k
+        alive, division = 1 - y[k], y[stay]
+        y[stay], y[divide] = alive * (1 - division), alive * division
+        y[-1] += np.log(alive)
+        for i in range(slopes.shape[1]):
+            slopes[divide, i] = alive * slopes[stay, i] - division * slopes[k, i]
+            slopes[stay, i] = -slopes[k, i] - slopes[divide, i]
+            slopes[-1, i] -= slopes[k, i] / alive
+    for k in range(length, deaths):
+        y[k] = 1 - y[k]
+        for i in range(slopes.shape[1]):
+            slopes[k, i] = -slopes[k, i]

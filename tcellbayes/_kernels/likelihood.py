@@ -1,0 +1,158 @@
+"""The normal log-density of frequencies straight from the moments of counts, and its adjoint.
+
+Let r be the expected frequencies, V the covariance of the counts over their totals squared, noise included,
+and A the matrix with one column per total that holds r on that total's bins. With B = [[V, A], [Aᵀ, 0]] and
+e = (f − r, 0), the density of the frequencies f under Σ = JᵀVJ is
+
+    log p = −(n log 2π + log |det B| + eᵀB⁻¹e) / 2,        n = bins − totals.
+
+No bin is singled out, Σ is never formed, and the samples of one panel share one inverse.
+`noise` is (1 / starting cells, cv², counting, background², …); `_model.samples.Panels` describes the rest.
+"""
+
+import numpy as np
+
+from tcellbayes._kernels.rows import add_row, dot_rows, in_place, kernel, padded_zeros
+
+Matrix = np.ndarray
+
+
+@kernel
+def log_density(
+    mean: Matrix,
+    cov: Matrix,
+    noise: Matrix,
+    harvest: Matrix,
+    group: Matrix,
+    column: Matrix,
+    counting: Matrix,
+    floor: Matrix,
+    panel_of: Matrix,
+    observed: Matrix,
+) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """Each sample's log-density; the tape is 1 / total for each bin, B⁻¹ and B⁻¹e."""
+    panels, bins = group.shape
+    size = bins + group.max() + 1
+    scales, inverses = np.zeros((panels, bins)), padded_zeros(panels, size, size)
+    constants, totals = np.zeros(panels), np.empty(size)
+    for p in range(panels):
+        h, bordered = harvest[p], inverses[p]
+        totals[:] = 0.0
+        for i in range(bins):
+            if group[p, i] >= 0:
+                totals[group[p, i]] += mean[h, i]
+        for i in range(bins):
+            if group[p, i] >= 0:
+                scales[p, i] = 1 / totals[group[p, i]]
+        for i in range(bins, size):
+            bordered[i, i] = -1.0  # stays so for a total that this panel lacks, which then counts for nothing
+        for i in range(bins):
+            if group[p, i] < 0:
+                bordered[i, i] = 1.0
+                continue
+            r, border = mean[h, i] * scales[p, i], bins + group[p, i]
+            for j in range(bins):
+                bordered[i, j] = noise[0] * cov[h, i, j] * scales[p, i] * scales[p, j]
+            bordered[i, i] += (noise[1] * r + noise[2] * counting[p, i]) * r + noise[3] + floor[p, i]
+            bordered[i, border] = bordered[border, i] = r
+            bordered[border, border] = 0.0
+            constants[p] += (column[p, i] >= 0) * np.log(2 * np.pi)
+        constants[p] += _invert(bordered, bins)
+
+    densities, solved = np.empty(len(observed)), padded_zeros(1, len(observed), size)[0]
+    residual = padded_zeros(1, 1, size)[0]
+    for s in range(len(observed)):
+        p = panel_of[s]
+        inverse = inverses[p]
+        totals[:] = 0.0
+        for i in range(bins):
+            residual[0, i] = 0.0
+            if column[p, i] >= 0:
+                residual[0, i] = observed[s, column[p, i]] - mean[harvest[p], i] * scales[p, i]
+                totals[group[p, i]] += residual[0, i]
+        for i in range(bins):
+            if column[p, i] < 0 <= group[p, i]:  # the bin that the others imply
+                residual[0, i] = -totals[group[p, i]]
+            add_row(solved, s, residual[0, i], inverse, i)
+        density = -0.5 * (constants[p] + dot_rows(solved, s, residual, 0))
+        densities[s] = density if np.isfinite(density) else -np.inf
+    return densities, scales, inverses, solved
+
+
+@kernel
+def log_density_adjoint(
+    mean: Matrix,
+    cov: Matrix,
+    noise: Matrix,
+    harvest: Matrix,
+    group: Matrix,
+    _column: Matrix,
+    counting: Matrix,
+    _floor: Matrix,
+    panel_of: Matrix,
+    _observed: Matrix,
+    _densities: Matrix,
+    scales: Matrix,
+    inverses: Matrix,
+    solved: Matrix,
+    d_densities: Matrix,
+) -> tuple[Matrix, Matrix, Matrix]:
+    panels, bins = group.shape
+    d_mean, d_cov, d_noise = np.zeros(mean.shape), np.zeros(cov.shape), np.zeros(noise.shape)
+    size = inverses.shape[1]
+    d_matrices, d_frequencies = padded_zeros(panels, size, size), padded_zeros(1, panels, size)[0]
+    weights, d_log_totals = np.zeros(panels), np.empty(size)
+    for s in range(len(panel_of)):
+        d_bordered = d_matrices[panel_of[s]]
+        weights[panel_of[s]] += d_densities[s]
+        add_row(d_frequencies, panel_of[s], d_densities[s], solved, s)
+        for i in range(bins):
+            add_row(d_bordered, i, 0.5 * d_densities[s] * solved[s, i], solved, s)
+    for p in range(panels):
+        h, d_bordered, inverse = harvest[p], d_matrices[p], inverses[p]
+        d_log_totals[:] = 0.0
+        for i in range(bins):
+            if group[p, i] < 0:
+                continue
+            add_row(d_bordered, i, -0.5 * weights[p], inverse, i)
+            r, d_variance = mean[h, i] * scales[p, i], d_bordered[i, i]
+            d_r = d_frequencies[p, i] + 2 * d_bordered[i, bins + group[p, i]]
+            d_r += d_variance * (2 * noise[1] * r + noise[2] * counting[p, i])
+            d_branching = 0.0
+            for j in range(bins):
+                d_entry = d_bordered[i, j] * scales[p, i] * scales[p, j]
+                d_cov[h, i, j] += noise[0] * d_entry
+                d_branching += cov[h, i, j] * d_entry
+            d_noise[0] += d_branching
+            d_noise[1] += d_variance * r * r
+            d_noise[2] += d_variance * r * counting[p, i]
+            d_noise[3] += d_variance
+            d_mean[h, i] += d_r * scales[p, i]
+            d_log_totals[group[p, i]] -= d_r * r + 2 * noise[0] * d_branching
+        for i in range(bins):
+            if group[p, i] >= 0:
+                d_mean[h, i] += d_log_totals[group[p, i]] * scales[p, i]
+    return d_mean, d_cov, d_noise
+
+
+@in_place
+def _invert(matrix: Matrix, positive: int) -> float:
+    """Gauss-Jordan inversion in place. Returns log |det|, or NaN if V is not positive definite.
+
+    The pivots stay on the diagonal, so, as in Cholesky's method, the accuracy is that of V scaled to a unit
+    diagonal, however many orders of magnitude the bins span.
+    """
+    log_det = 0.0
+    for k in range(len(matrix)):
+        pivot = matrix[k, k]
+        log_det += np.log(pivot if k < positive else -pivot)
+        matrix[k, k] = 1.0
+        reciprocal = 1 / pivot
+        for j in range(matrix.shape[1]):
+            matrix[k, j] *= reciprocal
+        for i in range(len(matrix)):
+            if i != k:
+                factor = matrix[i, k]
+                add_row(matrix, i, -factor, matrix, k)
+                matrix[i, k] = -factor * reciprocal
+    return log_det

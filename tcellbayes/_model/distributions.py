@@ -1,0 +1,85 @@
+"""One free variable's prior, as numbers from which PyMC builds a node and SciPy draws and scores."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import optimize, special, stats
+
+_TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """`numbers` holds the distribution's arguments on its last axis; `coords` labels the variable's own axes.
+
+    `family` is what a sensitivity study scales together: fates, m, rho, timing, noise or initial_cells.
+    """
+
+    name: str
+    family: str
+    kind: Literal["Dirichlet", "Beta", "LogNormal", "Normal"]
+    numbers: np.ndarray
+    coords: dict[str, list[Any]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.coords.values())
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws, kept off the boundary so that their logarithms are finite."""
+        if self.kind == "Dirichlet":
+            weights = np.maximum(rng.standard_gamma(self.numbers, (size, *self.shape)), _TINY)
+            return weights / weights.sum(axis=-1, keepdims=True)
+        draws = self._scipy().rvs((size, *self.shape), random_state=rng)
+        return np.clip(draws, _TINY, 1 - _TINY) if self.kind == "Beta" else draws
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        """Element by element; a Dirichlet's last axis is one element."""
+        if self.kind != "Dirichlet":
+            return self._scipy().logpdf(x)
+        constant = special.gammaln(self.numbers.sum(axis=-1)) - special.gammaln(self.numbers).sum(axis=-1)
+        return special.xlogy(self.numbers - 1, x).sum(axis=-1) + constant
+
+    def describe(self) -> list[tuple[str, str]]:
+        """(variable, distribution) in words; generations with the same prior share a line."""
+        if self.numbers.ndim == 1:
+            return [(self.name, self._text(self.numbers))]
+        if self.kind == "LogNormal":
+            return list(zip(self.coords[f"{self.name}_term"], map(self._text, self.numbers), strict=True))
+        lines: dict[str, list[str]] = {}
+        for label, numbers in zip(next(iter(self.coords.values())), self.numbers, strict=True):
+            lines.setdefault(self._text(numbers), []).append(str(label))
+        return [(f"{self.name}[{', '.join(labels)}]", text) for text, labels in lines.items()]
+
+    def _text(self, numbers: np.ndarray) -> str:
+        text = f"{self.kind}({', '.join(f'{x:.3g}' for x in numbers)})"
+        if self.kind == "LogNormal":
+            low, high = np.exp(stats.norm(*numbers).interval(0.9))
+            text += f", 90% between {low:.3g} and {high:.3g}"
+        return text
+
+    def _scipy(self) -> Any:
+        first, second = self.numbers[..., 0], self.numbers[..., 1]
+        if self.kind == "LogNormal":
+            return stats.lognorm(second, scale=np.exp(first))
+        return (stats.beta if self.kind == "Beta" else stats.norm)(first, second)
+
+
+def lognormal_between(low: float, high: float, probability: float) -> np.ndarray:
+    """(mu, sigma) of the log-normal with that equal-tailed interval."""
+    return np.array([np.log(low * high) / 2, np.log(high / low) / (2 * special.ndtri((1 + probability) / 2))])
+
+
+def beta_between(low: float, high: float, probability: float) -> np.ndarray:
+    """(a, b) of the Beta distribution with that equal-tailed interval."""
+    tail = (1 - probability) / 2
+
+    def partner(a: float) -> float:
+        """The b that puts the lower end in place."""
+        return np.exp(optimize.brentq(lambda x: special.betainc(a, np.exp(x), low) - tail, -40, 80))
+
+    a = np.exp(
+        optimize.brentq(lambda x: special.betainc(np.exp(x), partner(np.exp(x)), high) - 1 + tail, -7, 25)
+    )
+    return np.array([a, partner(a)])

@@ -1,0 +1,126 @@
+"""A model's settings, from a preset, a TOML file and keywords."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from tcellbayes import _checks as check
+from tcellbayes._errors import InputError, suggest
+from tcellbayes._files.text import read_text
+from tcellbayes._model import prior_settings
+from tcellbayes._moments.plain import COVARIANCES
+from tcellbayes._process.parameters import MAX_PHASES
+from tcellbayes._process.probabilities import CURVES
+
+FORMAT = 1
+PRESETS = ("network", "paper", "timed")
+_CHOICES = {
+    "covariance": COVARIANCES,
+    "noise": ("estimated", "none"),
+    "pooling": ("none", "partial", "shared"),
+    "engine": ("fast", "plain"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Validated values. ``models/network.toml`` explains each."""
+
+    step: float = 4.0
+    transit: float = 12.0
+    covariance: str = "exact"
+    noise: str = "estimated"
+    totals: bool | str = False
+    initial_cells: float | str = "auto"
+    onset: bool = False
+    stop: bool = False
+    death_wave: bool = False
+    phases: int = 1
+    pooled_last_gate: bool = False
+    pooling: str = "none"
+    engine: str = "fast"
+    priors: prior_settings.Stated = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "step": check.number("step", self.step, low=0.01, high=240, inclusive=True),
+            "transit": check.number("transit", self.transit, inclusive=True),
+            "phases": check.whole("phases", self.phases, high=MAX_PHASES),
+            "priors": prior_settings.validated(self.priors),
+        }
+        if self.totals != "auto" and not isinstance(self.totals, bool):
+            raise InputError(f'totals is {self.totals!r}; give true or false, without quotes, or "auto".')
+        if check.is_number(self.initial_cells):
+            checked["initial_cells"] = check.number(
+                "initial_cells", self.initial_cells, low=1, inclusive=True
+            )
+        elif self.initial_cells not in ("auto", "estimate"):
+            raise InputError(f'initial_cells is {self.initial_cells!r}; give a number, "auto" or "estimate".')
+        for name, options in _CHOICES.items():
+            check.choice(name, getattr(self, name), options)
+        for name in (*CURVES, "pooled_last_gate"):
+            check.switch(name, getattr(self, name))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """The time curves that are switched on."""
+        return tuple(name for name in CURVES if getattr(self, name))
+
+    def updated(self, changes: Mapping[str, Any]) -> "Settings":
+        """These settings with some replaced. Priors are merged, and ``None`` changes nothing."""
+        known = [setting.name for setting in fields(self)]
+        for name in changes:
+            if name not in known:
+                is_prior = name in prior_settings.NAMES
+                hint = "It is a prior: put it under priors." if is_prior else suggest(name, known)
+                raise InputError(f"Unknown setting {name!r}. {hint}")
+        changes = {name: value for name, value in changes.items() if value is not None}
+        priors = prior_settings.merged(self.priors, prior_settings.validated(changes.get("priors", {})))
+        return replace(self, **(changes | {"priors": priors}))
+
+
+def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -> Settings:
+    """The settings of a preset or of a TOML file, with keywords on top."""
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"The model is {model!r}; give the name of a preset or the path of a TOML file.")
+    path = _preset_path(model) if isinstance(model, str) and model in PRESETS else Path(model)
+    if not path.is_file():
+        raise InputError(f"{model} is neither a preset nor a model file. {suggest(path.stem, PRESETS)}")
+    table = read_toml(path)
+    try:
+        if check.whole("format", table.pop("format", FORMAT)) > FORMAT:
+            raise InputError(
+                "This model file was written for a newer release; upgrade tcellbayes to read it."
+            )
+        base = (
+            load_settings(check.choice("base", table.pop("base"), PRESETS)) if "base" in table else Settings()
+        )
+        settings = base.updated(table)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return settings.updated(overrides)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    if not text.strip():
+        raise InputError(f"{path} is empty; write its settings as name = value.")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write each setting once, as name = value, with words in "
+            "straight quotes and a decimal point in numbers."
+        ) from None
+
+
+def _preset_path(name: str) -> Path:
+    """A wheel carries the presets inside the package; a checkout has them in ``models/``."""
+    package = Path(__file__).parents[1]
+    folder = package / "_presets"
+    return (folder if folder.is_dir() else package.parent / "models") / f"{name}.toml"

@@ -1,0 +1,155 @@
+"""Data and settings, checked against each other: all that defines a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tcellbayes._errors import InputError, log
+from tcellbayes._experiment.experiment import Experiment
+from tcellbayes._model import prior_settings
+from tcellbayes._model.priors import free_variables, parameter_values
+from tcellbayes._model.samples import arrange, within_compartments
+from tcellbayes._model.settings import Settings
+from tcellbayes._moments.fast import make_plan
+from tcellbayes._process.arrays import Array
+from tcellbayes._process.network import Network, announce_rounded_transit, transit_steps
+from tcellbayes._process.parameters import CURVE_PARTS, Parameters
+from tcellbayes._process.probabilities import Values
+
+NOISE_TERMS = ("noise_cv", "noise_counting", "noise_background")
+DIMS = {
+    "gamma": "dividing_generation",
+    "delta": "generation",
+    "alpha": "generation",
+    "m": "migrating_generation",
+    "rho": "organ",
+}
+
+
+class Specification:
+    """Cheap to make, and free of PyMC: a saved fit rebuilds its own on loading.
+
+    Attributes
+    ----------
+    totals : bool
+        Whether each sample's total is in the likelihood.
+    initial_cells : float or None
+        None if it is estimated.
+    notices : tuple of str
+        What a reader of the results must know about how the data were used.
+    """
+
+    def __init__(self, data: Experiment, settings: Settings) -> None:
+        data._require_one_condition()
+        self.data = data
+        self.settings = replace(settings, priors=prior_settings.with_defaults(settings.priors, settings.step))
+        self.network = _network(data, settings)
+        self.samples = arrange(data, self.network, noisy=settings.noise == "estimated")
+        self.totals = _uses_totals(data, settings)
+        self.initial_cells, self.initial_cells_origin = _initial_cells(data, settings)
+        self.plan = self.plan_for(self.samples.harvests.tolist())
+
+        estimated = [*NOISE_TERMS] if settings.noise == "estimated" else []
+        estimated += ["noise_total"] * self.totals + ["initial_cells"] * (self.initial_cells is None)
+        self.priors = free_variables(self.network, self.settings, estimated)
+        self.notices = (*self.samples.notices, *self._notices())
+
+    def announce(self) -> None:
+        if self.network.organs:
+            announce_rounded_transit(self.settings.transit, self.settings.step)
+        for notice in self.notices:
+            log.warning(notice)
+        log.info(self.describe_start())
+
+    def describe_start(self) -> str:
+        if self.initial_cells is None:
+            return "The starting cell number is estimated; set initial_cells if you know it."
+        return f"The starting cell number is {self.initial_cells:,.0f}, {self.initial_cells_origin}."
+
+    def plan_for(self, times: Sequence[float]) -> dict[str, np.ndarray]:
+        return make_plan(self.network, times, self.settings.covariance, varying=bool(self.settings.curves))
+
+    def values(self, free: Values) -> dict[str, Array]:
+        return parameter_values(self.network, self.priors, free)
+
+    def parameters(self, values: Values) -> Parameters:
+        """One set of values in the form that users give."""
+        net = self.network
+        curves = {
+            name: [float(values[f"{name}_{part}"]) for part in CURVE_PARTS[name]]
+            for name in self.settings.curves
+        }
+        return Parameters(
+            values["delta"],
+            values["gamma"],
+            values.get("m", ()),
+            dict(zip(net.organs, values.get("rho", ()), strict=True)),
+            step=net.step,
+            transit=net.transit_steps * net.step,
+            phases=net.phases,
+            pooled_last_gate=net.pooled_last_gate,
+            source=net.source,
+            **curves,
+        )
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        """The labels of every axis of the parameters and the free variables."""
+        net = self.network
+        coords: dict[str, list[Any]] = {
+            "generation": list(range(net.last_generation + 1)),
+            "dividing_generation": list(range(net.dividing_generations)),
+        }
+        if net.organs:
+            coords |= {"migrating_generation": list(range(1, net.last_generation)), "organ": list(net.organs)}
+        return coords | {dim: labels for prior in self.priors for dim, labels in prior.coords.items()}
+
+    @property
+    def bin_labels(self) -> list[str]:
+        return [f"{compartment}[{generation}]" for compartment, generation in self.network.bins]
+
+    def _notices(self) -> list[str]:
+        if not (self.network.organs and within_compartments(self.data)):
+            return []
+        return [
+            "The numbers compare only within each compartment, so the fit conditions on the compartment: "
+            "rho is not determined, and m only weakly."
+        ]
+
+
+def _network(data: Experiment, settings: Settings) -> Network:
+    if data.last_generation < 1 + bool(data.organs):
+        raise InputError(
+            f"{data.origin} ends at generation {data.last_generation}. Division needs generations 0 and 1, and "
+            "migration also generation 2; add the later gates."
+        )
+    return Network(
+        last_generation=data.last_generation,
+        organs=data.organs,
+        source=data.source,
+        step=settings.step,
+        transit_steps=transit_steps(settings.transit, settings.step),
+        phases=settings.phases,
+        pooled_last_gate=settings.pooled_last_gate,
+    )
+
+
+def _uses_totals(data: Experiment, settings: Settings) -> bool:
+    if settings.totals is True and data.unit != "cells":
+        raise InputError(
+            f"totals = true needs cell numbers, but the unit of {data.origin} is {data.unit!r}. Set totals = false, "
+            'or read the data with unit="cells" (--unit cells) if they are cell numbers.'
+        )
+    return data.unit == "cells" and settings.totals is not False
+
+
+def _initial_cells(data: Experiment, settings: Settings) -> tuple[float | None, str]:
+    if not isinstance(settings.initial_cells, str):
+        return settings.initial_cells, "as given"
+    table = data.to_frame()
+    totals = table[table["time_h"] == 0].groupby("replicate")["count"].sum()
+    if settings.initial_cells == "auto" and data.unit == "cells" and (totals >= 1).any():
+        return float(totals[totals >= 1].mean()), "read from time zero"
+    return None, "estimated"

@@ -1,0 +1,1 @@
+"""The branching process: its states, its table of outcomes, and an exact simulator."""

@@ -1,0 +1,89 @@
+"""The shape of the process: generations, compartments and the clock. It holds no probabilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcellbayes._errors import InputError, log
+
+MAX_STEPS = 5_000
+MAX_STATES = 4_000
+MAX_MATRIX_ENTRIES = 50_000_000  # steps × states², the numbers a gradient keeps in memory
+
+
+@dataclass(frozen=True)
+class Network:
+    """Where a cell can be.
+
+    `transit_steps` counts the paper's subcompartments TR1, TR2, TR3. The first is entered in the step in
+    which a cell leaves, and the last is the organ itself.
+    """
+
+    last_generation: int
+    organs: tuple[str, ...] = ()
+    source: str = "draining"
+    step: float = 4.0
+    transit_steps: int = 3
+    phases: int = 1
+    pooled_last_gate: bool = False
+
+    def __post_init__(self) -> None:
+        if self.state_count > MAX_STATES:
+            raise InputError(
+                f"The model has {self.state_count:,} cell states and the limit is {MAX_STATES:,}. "
+                "Use a longer step, a shorter transit or fewer phases."
+            )
+
+    @property
+    def dividing_generations(self) -> int:
+        """How many generations, counted from 0, have a γ."""
+        return self.last_generation + self.pooled_last_gate
+
+    @property
+    def bins(self) -> list[tuple[str, int]]:
+        """What is observed: the source's generations 0..p, then each organ's 1..p."""
+        p = self.last_generation
+        distal = [(organ, generation) for organ in self.organs for generation in range(1, p + 1)]
+        return [(self.source, generation) for generation in range(p + 1)] + distal
+
+    @property
+    def state_count(self) -> int:
+        places = 1 + (self.transit_steps - 1 + len(self.organs) if self.organs else 0)
+        return 1 + places * sum(self.phases_of(i) for i in range(1, self.last_generation + 1))
+
+    def phases_of(self, generation: int) -> int:
+        """The stages a cell passes through to divide. Naive cells and a resting last generation have one."""
+        return self.phases if 0 < generation < self.dividing_generations else 1
+
+    def interpolation(self, times: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+        """The steps next to `times`, ascending, and each time's linear weights on them."""
+        position = np.round(np.asarray(times, dtype=float) / self.step, 9)
+        if position.max() > MAX_STEPS:
+            raise InputError(
+                f"{max(times):g} h is {position.max():,.0f} steps of {self.step:g} h and the limit is "
+                f"{MAX_STEPS:,}. Times must be in hours; if they are, use a longer step."
+            )
+        steps = np.unique([np.floor(position), np.ceil(position)]).astype(np.int64)
+        return steps, np.maximum(0.0, 1 - np.abs(position[:, None] - steps))
+
+
+def require_memory(steps: int, states: int) -> None:
+    if steps * states**2 > MAX_MATRIX_ENTRIES:
+        raise InputError(
+            f"Covariances of {states:,} cell states over {steps:,} steps are too large (steps × states² may "
+            f"reach {MAX_MATRIX_ENTRIES:,}). Use a longer step or fewer phases."
+        )
+
+
+def transit_steps(transit: float, step: float) -> int:
+    """The whole number of steps, at least one, nearest to the transit time."""
+    return max(1, round(transit / step))
+
+
+def announce_rounded_transit(transit: float, step: float) -> None:
+    used = transit_steps(transit, step) * step
+    if not np.isclose(used, transit):
+        log.warning(
+            f"A transit of {transit:g} h is not a whole number of {step:g} h steps: using {used:g} h."
+        )

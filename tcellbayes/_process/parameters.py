@@ -1,0 +1,161 @@
+"""Known parameter values, as users give them to `moments` and `simulate`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tcellbayes import _checks as check
+from tcellbayes._errors import InputError
+from tcellbayes._process.network import Network, announce_rounded_transit, transit_steps
+from tcellbayes._process.probabilities import CURVES
+
+MAX_PHASES = 20
+CURVE_PARTS = {
+    "onset": ("median", "width"),
+    "stop": ("median", "width"),
+    "death_wave": ("median", "width", "half_life"),
+}
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The probabilities of one step, and the clock they refer to.
+
+    Parameters
+    ----------
+    delta : sequence of float
+        δ_0..δ_p, the probabilities of staying as one is.
+    gamma : sequence of float
+        γ_0..γ_(p−1), the probabilities of dividing (with `phases`, of advancing one stage). With
+        `pooled_last_gate`, γ_p too. Death is α = 1 − δ − γ.
+    m : sequence of float, optional
+        m_1..m_(p−1), the probabilities of leaving the source. Omit it for one compartment.
+    rho : mapping of str to float, optional
+        Each organ's share of the migrants. Omit it for one compartment.
+    step, transit : float
+        Hours in one step, and from the source to an organ.
+    phases : int
+        Stages that a divided cell passes through to divide again.
+    pooled_last_gate : bool
+        Whether generation p holds all later generations and goes on dividing.
+    onset, stop : (median, width), optional
+        Logistic curves in log time that switch γ_0 on and every γ off. The median is in hours.
+    death_wave : (median, width, half_life), optional
+        A curve that switches on extra death, with that half-life in hours at its height.
+    source : str
+        The name of the compartment in which the cells start.
+    """
+
+    delta: Sequence[float]
+    gamma: Sequence[float]
+    m: Sequence[float] = ()
+    rho: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
+    step: float = 4.0
+    transit: float = 12.0
+    phases: int = 1
+    pooled_last_gate: bool = False
+    onset: Sequence[float] | None = None
+    stop: Sequence[float] | None = None
+    death_wave: Sequence[float] | None = None
+    source: str = "draining"
+
+    def __post_init__(self) -> None:
+        checked = {
+            "delta": _probabilities("delta", self.delta),
+            "gamma": _probabilities("gamma", self.gamma),
+            "m": _probabilities("m", () if self.m is None else self.m, first=1),
+            "rho": _shares({} if self.rho is None else self.rho, self.source),
+            "step": check.number("step", self.step),
+            "transit": check.number("transit", self.transit, inclusive=True),
+            "phases": check.whole("phases", self.phases, high=MAX_PHASES),
+            "pooled_last_gate": check.switch("pooled_last_gate", self.pooled_last_gate),
+        } | {name: _curve(name, getattr(self, name)) for name in CURVES}
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        self._check_lengths()
+        for generation, (delta, gamma) in enumerate(zip(self.delta, self.gamma, strict=False)):
+            if delta + gamma > 1 + 1e-12:
+                raise InputError(
+                    f"delta[{generation}] + gamma[{generation}] is {delta + gamma:g}; lower one of them, "
+                    "so that the sum is at most 1."
+                )
+        if self.rho:
+            announce_rounded_transit(self.transit, self.step)
+
+    def _check_lengths(self) -> None:
+        p = len(self.delta) - 1
+        if p < 1:
+            raise InputError("delta needs a value for each generation 0..p, and at least two.")
+        if len(self.gamma) != p + self.pooled_last_gate:
+            raise InputError(
+                f"gamma has {len(self.gamma)} values; delta makes p = {p}, so give {p} (generations 0 to "
+                f"{p - 1}), or {p + 1} with pooled_last_gate=True."
+            )
+        if self.rho and len(self.m) != p - 1:
+            raise InputError(
+                f"m has {len(self.m)} values; delta makes p = {p}, so give {p - 1} (m_1..m_{p - 1})."
+            )
+        if not self.rho and any(self.m):
+            raise InputError("m lets cells leave but rho names no organ; give rho, or leave m out.")
+
+    @property
+    def alpha(self) -> tuple[float, ...]:
+        """α_0..α_p, the probabilities of dying."""
+        return tuple(max(0.0, 1 - d - g) for d, g in zip(self.delta, (*self.gamma, 0.0), strict=False))
+
+    def _network(self) -> Network:
+        return Network(
+            last_generation=len(self.delta) - 1,
+            organs=tuple(self.rho),
+            source=self.source,
+            step=self.step,
+            transit_steps=transit_steps(self.transit, self.step),
+            phases=self.phases,
+            pooled_last_gate=self.pooled_last_gate,
+        )
+
+    def _values(self) -> dict[str, np.ndarray]:
+        values: dict[str, Any] = {"delta": self.delta, "gamma": self.gamma}
+        if self.rho:
+            values |= {"m": self.m, "rho": list(self.rho.values())}
+        for name, parts in CURVE_PARTS.items():
+            values |= {f"{name}_{part}": x for part, x in zip(parts, getattr(self, name) or (), strict=False)}
+        return {name: np.array(value, dtype=float) for name, value in values.items()}
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{name} is {values!r}; give a list of numbers.")
+    return list(values)
+
+
+def _probabilities(name: str, values: Any, first: int = 0) -> tuple[float, ...]:
+    listed = enumerate(_listed(name, values), first)
+    return tuple(check.number(f"{name}[{i}]", value, high=1, inclusive=True) for i, value in listed)
+
+
+def _shares(rho: Any, source: str) -> dict[str, float]:
+    if not hasattr(rho, "items"):
+        raise InputError("rho must name its organs, as in {'spleen': 0.7, 'iliac': 0.3}.")
+    shares = {str(k): check.number(f"rho[{k}]", v, high=1, inclusive=True) for k, v in rho.items()}
+    total = sum(shares.values())
+    if source in shares:
+        raise InputError(
+            f"rho names the source compartment {source!r}; list only the organs that cells go to."
+        )
+    if shares and abs(total - 1) > _ROUNDING:
+        raise InputError(f"rho sums to {total:g}; give shares that sum to 1.")
+    return {organ: share / total for organ, share in shares.items()}
+
+
+def _curve(name: str, values: Any) -> tuple[float, ...] | None:
+    if values is None:
+        return None
+    parts, listed = CURVE_PARTS[name], _listed(name, values)
+    if len(listed) != len(parts):
+        raise InputError(f"{name} is {values!r}; give ({', '.join(parts)}).")
+    return tuple(check.number(f"{name}'s {part}", value) for part, value in zip(parts, listed, strict=True))

@@ -1,0 +1,72 @@
+"""Shared fixtures.
+
+Each new shape of model (preset, generations, organs, whether the start is known) compiles for 10 to 20 s,
+so tests that sample should keep to the two shapes here. Data, times and the priors' numbers may vary freely.
+"""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import tcellbayes as tb
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def theta():
+    """A small network: p = 3 and two organs."""
+    return tb.Parameters(
+        delta=[0.8, 0.55, 0.6, 0.88], gamma=[0.15, 0.38, 0.3], m=[0.1, 0.2], rho={"spleen": 0.7, "iliac": 0.3}
+    )
+
+
+@pytest.fixture(scope="session")
+def data(theta):
+    return tb.simulate(theta, [20, 30, 48], replicates=4, initial_cells=1e4, seed=1, noise_cv=0.1)
+
+
+@pytest.fixture(scope="session")
+def model(data):
+    return tb.Model(data, initial_cells=1e4)
+
+
+@pytest.fixture(scope="session")
+def fit(model):
+    return model.sample(seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def timed_theta():
+    """A culture: one compartment, p = 4, and every option of the timed preset."""
+    return tb.Parameters(
+        delta=[0.69, 0.39, 0.39, 0.44, 0.49],
+        gamma=[0.3, 0.6, 0.6, 0.55, 0.5],
+        step=2,
+        phases=3,
+        pooled_last_gate=True,
+        onset=(28, 0.15),
+        stop=(70, 0.15),
+        death_wave=(85, 0.15, 25),
+    )
+
+
+@pytest.fixture(scope="session")
+def timed_data(timed_theta):
+    times = [0, 24, 41, 52.5, 66, 90, 120]
+    return tb.simulate(timed_theta, times, 3, 1e4, seed=2, noise_cv=0.08, noise_counting=5, noise_total=0.08)
+
+
+@pytest.fixture(scope="session")
+def timed_fit(timed_data):
+    return tb.Model(timed_data, "timed").sample(seed=1, progress=False)
