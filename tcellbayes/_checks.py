@@ -14,9 +14,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300  # type: ignore[operator]
 
 
-def number(
-    name: str, value: Any, *, low: float = 0, high: float = math.inf, inclusive: bool = False
-) -> float:
+def number(name: str, value: Any, *, low: float = 0, high: float = math.inf, inclusive: bool = False) -> float:
     """A finite number above `low` (or equal to it, if `inclusive`) and at most `high`."""
     if not (is_number(value) and (value >= low if inclusive else value > low) and value <= high):
         bounds = f"{'at least' if inclusive else 'above'} {low:g}"

@@ -68,9 +68,7 @@ class Fit:
         """
         return self._posterior.summary(Interval(prob, kind))
 
-    def predict(
-        self, times: Sequence[float] | None = None, prob: float = 0.95, kind: str = "eti"
-    ) -> pd.DataFrame:
+    def predict(self, times: Sequence[float] | None = None, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
         """Frequencies at any times, in hours; by default, at the harvests.
 
         Returns

@@ -112,7 +112,7 @@ class Model:
         return fit
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> xr.DataTree:
-        """Draws of the parameters and of the data before fitting: ``prior``, ``prior_predictive``, ``observed_data``."""
+        """Draws before fitting, as the groups ``prior``, ``prior_predictive`` and ``observed_data``."""
         groups = prior_groups(self._spec, check.whole("draws", draws, high=1e6), check.generator(seed))
         return xr.DataTree.from_dict(groups)
 
@@ -124,17 +124,12 @@ class Model:
         """
         from tcellbayes._inference.maximum_likelihood import maximise
 
-        return maximise(
-            self._spec, self.pymc, check.whole("starts", starts, high=1000), check.generator(seed)
-        )
+        return maximise(self._spec, self.pymc, check.whole("starts", starts, high=1000), check.generator(seed))
 
     def __repr__(self) -> str:
         return "\n".join(["Model", *(f"  {name}: {text}" for name, text in describe(self._spec))])
 
     def _repr_html_(self) -> str:
         cell = '<{0} style="text-align:left">{1}</{0}>'.format
-        rows = (
-            f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>"
-            for name, text in describe(self._spec)
-        )
+        rows = (f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>" for name, text in describe(self._spec))
         return f"<table><caption>Model</caption>{''.join(rows)}</table>"

@@ -16,9 +16,7 @@ _DEMO_CELLS = 1e5
 
 def add_commands(commands: options.Commands) -> None:
     demo = commands.add_parser("demo", help="fit a simulated four-organ experiment")
-    demo.add_argument(
-        "--out", default="demo", metavar="DIR", help="the folder for the results (default: demo)"
-    )
+    demo.add_argument("--out", default="demo", metavar="DIR", help="the folder for the results (default: demo)")
     demo.set_defaults(run=_demo, seed=1)
 
     fit = commands.add_parser("fit", help="fit a data file; write fit.nc, summary.csv and report.html")

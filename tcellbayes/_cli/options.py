@@ -47,9 +47,7 @@ def sampler_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_interval_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("intervals")
-    group.add_argument(
-        "--prob", type=_probability, default=0.95, help="the probability inside (default: 0.95)"
-    )
+    group.add_argument("--prob", type=_probability, default=0.95, help="the probability inside (default: 0.95)")
     group.add_argument(
         "--kind", choices=("eti", "hdi"), default="eti", help="equal-tailed (default) or highest-density"
     )

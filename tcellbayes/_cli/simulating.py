@@ -23,15 +23,9 @@ def add_commands(commands: options.Commands) -> None:
         metavar="PARAMETERS",
         help="a table of names and values such as summary.csv, or TOML (default: the demo's values)",
     )
-    parser.add_argument(
-        "--model", default="network", metavar="NAME_OR_TOML", help="supplies step, transit and phases"
-    )
-    parser.add_argument(
-        "--times", type=options.hours, default=[36, 48, 72, 96], help="hours (default: 36,48,72,96)"
-    )
-    parser.add_argument(
-        "--replicates", type=int, default=5, metavar="N", help="animals at each time (default: 5)"
-    )
+    parser.add_argument("--model", default="network", metavar="NAME_OR_TOML", help="supplies step, transit and phases")
+    parser.add_argument("--times", type=options.hours, default=[36, 48, 72, 96], help="hours (default: 36,48,72,96)")
+    parser.add_argument("--replicates", type=int, default=5, metavar="N", help="animals at each time (default: 5)")
     parser.add_argument("--initial-cells", type=float, default=1e5, metavar="N", help="default: 100000")
     parser.add_argument("--seed", type=int, metavar="S")
     parser.add_argument("--out", metavar="FILE", help="write a CSV or xlsx file instead")

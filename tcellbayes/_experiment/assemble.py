@@ -104,9 +104,7 @@ def _check_duplicates(frame: pd.DataFrame, table: Table, findings: Findings) -> 
         earlier = first.setdefault(key, record.value)
         if earlier is not record.value and record.value.row not in reported:
             reported.add(record.value.row)
-            findings.problem(
-                record.value, f"duplicate of {earlier.place}: the same sample and generation. {remedy}"
-            )
+            findings.problem(record.value, f"duplicate of {earlier.place}: the same sample and generation. {remedy}")
 
 
 def _check_pooling(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
@@ -121,14 +119,10 @@ def _check_pooling(frame: pd.DataFrame, records: Sequence[Record], findings: Fin
             f"{top}. Pool every sample of a condition at the same generation.",
         )
     elif pooled:
-        findings.note(
-            f"The last gate ({listing(f'{top}+' for _, top in pooled)}) also holds all later generations."
-        )
+        findings.note(f"The last gate ({listing(f'{top}+' for _, top in pooled)}) also holds all later generations.")
 
 
-def _without_empty_samples(
-    frame: pd.DataFrame, records: Sequence[Record], findings: Findings
-) -> pd.DataFrame:
+def _without_empty_samples(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> pd.DataFrame:
     """A sample of zeros has no frequencies, and is a mistake; a sample of blanks was not measured."""
     keys = sample_columns(frame)
     counts = frame.groupby(keys, sort=False, dropna=False)["count"]
@@ -148,20 +142,14 @@ def _without_empty_samples(
     return frame[~blank]
 
 
-def _check_percentages(
-    frame: pd.DataFrame, records: Sequence[Record], unit: Unit, findings: Findings
-) -> None:
+def _check_percentages(frame: pd.DataFrame, records: Sequence[Record], unit: Unit, findings: Findings) -> None:
     measured = [records[position].value for position in frame.index[frame["count"] > 0]]
     marked = [cell for cell in measured if cell.text.endswith("%")]
     if marked and unit in {"cells", "events"}:
-        findings.problem(
-            marked[0], f"is a percentage, but the unit is {unit}. Correct it, or see {option('unit')}."
-        )
+        findings.problem(marked[0], f"is a percentage, but the unit is {unit}. Correct it, or see {option('unit')}.")
     elif marked and len(marked) < len(measured):
         plain = next(cell for cell in measured if not cell.text.endswith("%"))
-        findings.problem(
-            plain, f"{plain} has no % sign, unlike {marked[0].place}. Give all values in one unit."
-        )
+        findings.problem(plain, f"{plain} has no % sign, unlike {marked[0].place}. Give all values in one unit.")
     elif unit in {"percent", "share"}:
         keys = sample_columns(frame) + (["compartment"] if unit == "percent" else [])
         sums = frame.groupby(keys, sort=False, dropna=False)["count"].transform("sum")
@@ -184,6 +172,4 @@ def _note_gaps(frame: pd.DataFrame, findings: Findings) -> None:
         findings.warn(f"Generation {listing(absent)} appears nowhere, and counts as not measured.")
     organs = frame.groupby(sample_columns(frame))["compartment"].nunique()
     if organs.max() == 1 and frame["compartment"].nunique() > 1:
-        findings.warn(
-            "No replicate has more than one compartment. Give the organs of an animal one replicate name."
-        )
+        findings.warn("No replicate has more than one compartment. Give the organs of an animal one replicate name.")

@@ -75,9 +75,7 @@ class Experiment:
             raise InputError(f"{self.origin}: names no conditions. Leave out {option('condition')}.")
         name = find_name(condition, self.conditions)
         if name is None:
-            raise InputError(
-                f"{self.origin}: no condition {condition!r}. {suggest(str(condition), self.conditions)}"
-            )
+            raise InputError(f"{self.origin}: no condition {condition!r}. {suggest(str(condition), self.conditions)}")
         return replace(self, _table=self._table[self._table["condition"] == name].reset_index(drop=True))
 
     def to_frame(self, *, events: bool = False) -> pd.DataFrame:

@@ -25,9 +25,7 @@ def find_source(wanted: str | None, compartments: Sequence[str], origin: str) ->
     name = DEFAULT_SOURCE if wanted is None else str(wanted)
     if found := find_name(name, compartments) or find_name(organ_of(name) or name, compartments):
         return found
-    fault = (
-        "cannot tell where the labelled cells start" if wanted is None else f"has no compartment {wanted!r}"
-    )
+    fault = "cannot tell where the labelled cells start" if wanted is None else f"has no compartment {wanted!r}"
     raise InputError(f"{origin}: {fault}. Name one of {listing(compartments, 20)} with {option('source')}.")
 
 

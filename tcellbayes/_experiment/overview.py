@@ -26,9 +26,7 @@ def facts(table: pd.DataFrame, source: str, unit: Unit) -> Facts:
         design = ", ".join(f"{time:g} h (n={n})" for time, n in replicates.items())
         lines.append((f"Condition {name!s}" if name else "Times", design))
     if missing := sum(_not_measured(part, source) for _, part in parts):
-        lines.append(
-            ("Not measured", f"{missing} blank or absent, which the model leaves out; none is read as zero")
-        )
+        lines.append(("Not measured", f"{missing} blank or absent, which the model leaves out; none is read as zero"))
     distal = (table["compartment"] != source) & (table["generation"] == 0) & (table["count"] > 0)
     if distal.any():
         where = listing(table.loc[distal, "compartment"])
@@ -49,9 +47,7 @@ def as_text(title: str, lines: Facts, notes: tuple[str, ...]) -> str:
 
 def as_html(title: str, lines: Facts, notes: tuple[str, ...]) -> str:
     left = ' style="text-align:left"'
-    rows = "".join(
-        f"<tr><th{left}>{escape(label)}</th><td{left}>{escape(value)}</td></tr>" for label, value in lines
-    )
+    rows = "".join(f"<tr><th{left}>{escape(label)}</th><td{left}>{escape(value)}</td></tr>" for label, value in lines)
     items = "".join(f"<li>{escape(note)}</li>" for note in notes)
     remarks = f"<ul>{items}</ul>" if items else ""
     return f"<div><strong>{escape(title)}</strong><table>{rows}</table>{remarks}</div>"

@@ -94,9 +94,7 @@ def read(
     return experiment
 
 
-def load(
-    data: str | os.PathLike[str] | pd.DataFrame | Experiment, options: Options, findings: Findings
-) -> Experiment:
+def load(data: str | os.PathLike[str] | pd.DataFrame | Experiment, options: Options, findings: Findings) -> Experiment:
     """`read`, leaving it to the caller to tell the user what was inferred."""
     experiment = _amend(data, options) if isinstance(data, Experiment) else _parse(data, options, findings)
     return experiment if options.condition is None else experiment.select(options.condition)

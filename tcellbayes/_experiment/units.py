@@ -47,9 +47,7 @@ def infer_unit(frame: pd.DataFrame, hint: Unit | None, findings: Findings) -> Un
         findings.warn(f"The values do not add up to 100 or 1; they were taken as {MEANINGS[hint]}. {remedy}")
         return hint
     if resembles_percentages(frame):
-        findings.warn(
-            f"The values were taken as cell numbers, though they are as small as percentages. {remedy}"
-        )
+        findings.warn(f"The values were taken as cell numbers, though they are as small as percentages. {remedy}")
     return "cells"
 
 

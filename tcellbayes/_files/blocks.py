@@ -60,9 +60,7 @@ def read_blocks(blocks: list[Block], findings: Findings) -> Table:
     for block in blocks:
         if not block.rows:
             if _has_times(block) and not is_summary(block.name.text):
-                findings.problem(
-                    block.name, f"{block.name} has no rows of counts under it. Add them or delete it."
-                )
+                findings.problem(block.name, f"{block.name} has no rows of counts under it. Add them or delete it.")
             continue
         if seen.setdefault(block.name.text, block.name) is not block.name:
             findings.warn(f"Several blocks are called {block.name}; they were read as further replicates.")
@@ -77,9 +75,7 @@ def read_blocks(blocks: list[Block], findings: Findings) -> Table:
             for row, generation in zip(block.rows, generations, strict=True)
         ]
     if passed := [row.first for row in sheet.rows if row not in read]:
-        findings.note(
-            f"Rows passed over, outside the blocks that start in row {first}: {listing(passed, 4)}."
-        )
+        findings.note(f"Rows passed over, outside the blocks that start in row {first}: {listing(passed, 4)}.")
     return table
 
 

@@ -35,8 +35,7 @@ class Header:
     @property
     def is_flowjo(self) -> bool:
         return any(
-            re.match("count|freq", split_statistic(cell.text)[1], re.IGNORECASE)
-            or fold(cell.text) == "sample:"
+            re.match("count|freq", split_statistic(cell.text)[1], re.IGNORECASE) or fold(cell.text) == "sample:"
             for cell in self.row
         )
 
@@ -80,9 +79,7 @@ class Header:
                     f"the columns {' and '.join(map(str, cells))} could each be the {role}. "
                     f"Rename one, or choose with {columns_option(role)}.",
                 )
-            if [fold(cell.text) for cell in cells] != [
-                "time_h" if role == "time" else role
-            ] and role != "source":
+            if [fold(cell.text) for cell in cells] != ["time_h" if role == "time" else role] and role != "source":
                 findings.note(f"The {role} is in column {' and '.join(map(str, cells))}.")
             chosen[role] = cells
         return chosen
@@ -123,9 +120,7 @@ def _wanted(options: Options) -> dict[str, str]:
         if not (_role(key) or generation_of(key)):
             if not _role(name):
                 known = [*LABEL_ROLES, "generation", "count", "events", "sample", "gen0", "gen1"]
-                raise InputError(
-                    f"{option('columns')}: {key!r} is not a kind of column. {suggest(key, known)}"
-                )
+                raise InputError(f"{option('columns')}: {key!r} is not a kind of column. {suggest(key, known)}")
             key, name = name, key  # written as for DataFrame.rename
         wanted[key] = name
     return wanted

@@ -28,9 +28,7 @@ def read_hl_sep(marker: Cell, options: Options, findings: Findings) -> Table:
     header, *rows = [row for row in marker.sheet.rows if row.number >= marker.row]
     columns = [cell.column for cell in header if cell.column > marker.column]
     if len(columns) < 6:
-        findings.refuse(
-            marker, "this row must go on to head the hours, condition, beads, total and generations."
-        )
+        findings.refuse(marker, "this row must go on to head the hours, condition, beads, total and generations.")
     time_at, name_at, beads_at, _, *gates = columns
     numbers = Numbers((c for row in rows for c in row if c.column != name_at), options.decimal, findings)
     times, last, conditions, replicates, added, gated = _settings(marker, rows, numbers, findings)
@@ -71,9 +69,7 @@ def read_hl_sep(marker: Cell, options: Options, findings: Findings) -> Table:
                 findings.note(f"Row {row.number} has no counts, and was read as a missing replicate.")
                 continue
             if not (beads := numbers.count(row[beads_at])) > 0:
-                findings.problem(
-                    row[beads_at], "the beads recovered must be above zero, to scale events to cells."
-                )
+                findings.problem(row[beads_at], "the beads recovered must be above zero, to scale events to cells.")
                 beads = 1.0
             replicate = row[name_at]._replace(value=str((position if regular else order) + 1))
             table.records += [

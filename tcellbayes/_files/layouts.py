@@ -62,9 +62,7 @@ def read_table(sheets: list[Sheet], options: Options, findings: Findings) -> tup
 
 def _candidates(sheets: list[Sheet], options: Options) -> list[Sheet]:
     if not any(sheet.rows for sheet in sheets):
-        raise InputError(
-            f"{sheets[0].origin if sheets else 'The workbook'}: is empty. Export the table again."
-        )
+        raise InputError(f"{sheets[0].origin if sheets else 'The workbook'}: is empty. Export the table again.")
     if options.sheet is None:
         filled = [sheet for sheet in sheets if sheet.rows]
         return [sheet for sheet in filled if not sheet.hidden] or filled
@@ -75,9 +73,7 @@ def _candidates(sheets: list[Sheet], options: Options) -> list[Sheet]:
     named = named or [sheet for number, sheet in enumerate(sheets, start=1) if str(number) == wanted]
     if not named:
         known = listing((f"{n} {sheet.name!r}" for n, sheet in enumerate(sheets, start=1)), 30)
-        raise InputError(
-            f"{sheets[0].origin}: has no sheet {options.sheet!r}. Choose a number or name: {known}."
-        )
+        raise InputError(f"{sheets[0].origin}: has no sheet {options.sheet!r}. Choose a number or name: {known}.")
     return named[:1]
 
 
@@ -106,11 +102,7 @@ def _recognise(sheet: Sheet, options: Options, *, complete: bool = False) -> tup
 
 
 def _unrecognised(sheets: list[Sheet], options: Options) -> InputError:
-    place = (
-        sheets[0]
-        if len(sheets) == 1
-        else f"{sheets[0].origin}, sheets {listing(repr(s.name) for s in sheets)}"
-    )
+    place = sheets[0] if len(sheets) == 1 else f"{sheets[0].origin}, sheets {listing(repr(s.name) for s in sheets)}"
     widest = max(sheets[0].rows[:20], key=len, default=None)
     seen = f" Row {widest.number} has {listing(quote(cell.text) for cell in widest)}." if widest else ""
     return InputError(

@@ -80,18 +80,14 @@ class Numbers:
         if number is None or word not in {"", "%", "cells", "events"}:
             self._reject(cell, "a number", "Type the number alone, or leave it blank if it was not measured.")
         elif number < 0:
-            self._findings.problem(
-                cell, f"{cell} is negative. Correct it, or leave it blank if not measured."
-            )
+            self._findings.problem(cell, f"{cell} is negative. Correct it, or leave it blank if not measured.")
         elif number > MAX_COUNT:
             self._findings.problem(cell, f"{cell} is beyond any number of cells. Correct it.")
         else:
             return abs(number)
         return math.nan
 
-    def hours(
-        self, cells: Iterable[Cell], stated: TimeUnit | None, chosen: TimeUnit | None
-    ) -> dict[Cell, float]:
+    def hours(self, cells: Iterable[Cell], stated: TimeUnit | None, chosen: TimeUnit | None) -> dict[Cell, float]:
         """The valid times in hours. A cell's own unit comes first, then the user's, then the header's."""
         times: dict[Cell, tuple[float, TimeUnit | None]] = {}
         for cell in dict.fromkeys(cells):
@@ -128,9 +124,7 @@ class Numbers:
         # As days, these would be an experiment first sampled after the dye has long been diluted.
         hours_only = min(bare.values()) >= 12 and max(bare.values()) >= 36
         if hours_only and all(unit in {None, "hours"} for _, unit in times.values()):
-            self._findings.warn(
-                f"Times have no unit and were taken as hours. If not, use {option('time_unit')}."
-            )
+            self._findings.warn(f"Times have no unit and were taken as hours. If not, use {option('time_unit')}.")
         else:
             self._findings.problem(
                 next(iter(bare)),

@@ -48,9 +48,7 @@ def from_pattern(names: list[Cell], pattern: str) -> Described:
     labels = {}
     for cell in names:
         if match := re.fullmatch(expression, _stem(cell.text)[:255], re.IGNORECASE):
-            labels[cell] = {
-                role: cell._replace(value=v) for role, v in zip(roles, match.groups(), strict=True)
-            }
+            labels[cell] = {role: cell._replace(value=v) for role, v in zip(roles, match.groups(), strict=True)}
     unit = None
     if "time" in roles:
         at = roles.index("time")

@@ -42,9 +42,7 @@ def load_sheets(
     if isinstance(data, pd.DataFrame):
         return [_from_frame(data)]
     if not isinstance(data, str | os.PathLike):
-        raise InputError(
-            f"Cannot read a {type(data).__name__}. Give the path of a file or a pandas DataFrame."
-        )
+        raise InputError(f"Cannot read a {type(data).__name__}. Give the path of a file or a pandas DataFrame.")
     origin, content = os.fspath(data), read_bytes(data)
     for marks, kind in _FOREIGN.items():
         if content.startswith(marks):
@@ -134,9 +132,7 @@ def _separator(lines: list[str]) -> str:
     return " " if 2 * merits[best][1] < merit(" ")[1] else best
 
 
-def _from_workbook(
-    parse: Callable[[bytes, str], Iterator[Sheet]], content: bytes, origin: str
-) -> list[Sheet]:
+def _from_workbook(parse: Callable[[bytes, str], Iterator[Sheet]], content: bytes, origin: str) -> list[Sheet]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -163,8 +159,7 @@ def _xlsx_sheets(content: bytes, origin: str) -> Iterator[Sheet]:
             raise InputError(f"{origin}: is an archive or a format other than xlsx and xls. {_EXPORT}")
     # A formula that no spreadsheet program has calculated looks blank; only its text gives it away.
     results, formulas = (
-        load_workbook(io.BytesIO(content), read_only=True, data_only=only, keep_links=False)
-        for only in (True, False)
+        load_workbook(io.BytesIO(content), read_only=True, data_only=only, keep_links=False) for only in (True, False)
     )
     cells = 0
     for shown, typed in zip(results.worksheets, formulas.worksheets, strict=True):

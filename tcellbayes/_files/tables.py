@@ -30,9 +30,7 @@ Columns = dict[str, list[Cell]]
 
 def read_tidy(header: Header, options: Options, findings: Findings) -> Table:
     """One row for each generation of each sample."""
-    columns = header.choose(
-        (*LABEL_ROLES, "generation", "count", "events", "sample", "unit", "source"), findings
-    )
+    columns = header.choose((*LABEL_ROLES, "generation", "count", "events", "sample", "unit", "source"), findings)
     if "count" not in columns and "events" in columns:
         columns["count"] = columns.pop("events")
     for role in ("generation", "count"):
@@ -100,9 +98,7 @@ def _labelled_rows(
         columns.setdefault("sample", [corner])
     rows = _data_rows(header, rows, columns, findings)
     if not rows:
-        findings.refuse(
-            header.row.first, "there are no rows of data under the header. Export the table again."
-        )
+        findings.refuse(header.row.first, "there are no rows of data under the header. Export the table again.")
 
     check_size(len(rows) * len(values), header.row.sheet.origin)
     if has_multiplier(values[0].text):
@@ -134,11 +130,7 @@ def _column_of_organs(header: Header, columns: Columns, rows: list[Row], finding
     """A column that names organs is the compartment, whatever its header."""
     taken = {cell for role, cells in columns.items() if role != "sample" for cell in cells}
     for cell in header.row:
-        organs = (
-            {organ_of(row[cell.column].text) for row in rows} - {None}
-            if cell.column in rows[0].cells
-            else set()
-        )
+        organs = {organ_of(row[cell.column].text) for row in rows} - {None} if cell.column in rows[0].cells else set()
         if len(organs) > 1 and cell not in taken:
             findings.note(f"The compartment is in column {cell}, which names organs.")
             return {"compartment": [cell]}
@@ -201,13 +193,9 @@ def _add_sample_labels(
         findings.refuse(header.row.first, _no_column(header, "sample"))
     descriptions = {}
     if options.pattern:
-        descriptions[f"the pattern {options.pattern!r}"] = samples.from_pattern(
-            [*names.values()], options.pattern
-        )
+        descriptions[f"the pattern {options.pattern!r}"] = samples.from_pattern([*names.values()], options.pattern)
     if sample_sheet:
-        descriptions["the sample sheet"] = samples.from_sample_sheet(
-            [*names.values()], sample_sheet, findings
-        )
+        descriptions["the sample sheet"] = samples.from_sample_sheet([*names.values()], sample_sheet, findings)
     for what, described in descriptions.items():
         unknown = [names[row] for row in labels if names[row] not in described.labels]
         if len(unknown) == len(labels):
@@ -235,9 +223,7 @@ def _add_sample_labels(
     if "compartment" not in {*roles, *header.settled} and len(organs) > 1:
         findings.refuse(name, f"the sample names hold organs, and nothing says which is which. {by_name}")
     if "replicate" not in roles:
-        sampled = {
-            (fold(names[row].text), fold(own.get("compartment", name).text)) for row, own in labels.items()
-        }
+        sampled = {(fold(names[row].text), fold(own.get("compartment", name).text)) for row, own in labels.items()}
         if len({organ for _, organ in sampled}) > 1 and len(dict(sampled)) == len(sampled):
             findings.refuse(name, f"nothing says which organs come from the same animal. {by_name}")
         findings.warn(f"Each sample name was taken as a replicate. If not, use {option('pattern')}.")
@@ -253,9 +239,7 @@ def _read_constants(columns: Columns, rows: list[Row], table: Table, findings: F
             continue
         first, *others = distinct.values()
         if others:
-            findings.problem(
-                others[0], f"the {role} is {others[0]} here and {first} in {first.place}. Use one."
-            )
+            findings.problem(others[0], f"the {role} is {others[0]} here and {first} in {first.place}. Use one.")
         elif role == "source":
             table.source = first.text
         elif fold(first.text) in CHOICES["unit"]:

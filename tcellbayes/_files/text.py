@@ -32,9 +32,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
     if len(content) > MAX_FILE_BYTES:
         raise InputError(
             f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
@@ -50,9 +48,7 @@ def decode(content: bytes, origin: str, encoding: str | None = None) -> tuple[st
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(
-            f"{origin}: unknown encoding {encoding!r}. Try cp1252, mac_roman or shift_jis."
-        ) from None
+        raise InputError(f"{origin}: unknown encoding {encoding!r}. Try cp1252, mac_roman or shift_jis.") from None
     except UnicodeError:
         if encoding:
             raise InputError(f"{origin}: is not valid {encoding} text. Save it again as UTF-8.") from None

@@ -71,10 +71,7 @@ _ORGANS = {
     DEFAULT_SOURCE: rf"(?:draining|drain){_NODE}|dr? ?lns?",
     "spleen": "spleens?|spl|sp|spln|splenocytes",
     "mesenteric": rf"(?:mesenteric|mes){_NODE}",
-    **{
-        name: name + _NODE
-        for name in ("iliac", "inguinal", "mediastinal", "popliteal", "axillary", "cervical")
-    },
+    **{name: name + _NODE for name in ("iliac", "inguinal", "mediastinal", "popliteal", "axillary", "cervical")},
     **{name: name for name in ("blood", "lung", "liver", "bone marrow", "thymus")},
 }
 

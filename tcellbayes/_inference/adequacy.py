@@ -57,17 +57,13 @@ def misses(spec: Specification, misfit: pd.DataFrame) -> list[str]:
     on_average = mean["misplaced"] > max(MISPLACED_ON_AVERAGE, BEYOND_SCATTER * mean["scatter"])
     if unexplained.max() > MISPLACED or on_average:
         worst = unexplained.idxmax()
-        absorbed = " The estimated noise has absorbed this, so the bands hide it." * (
-            spec.settings.noise != "none"
-        )
+        absorbed = " The estimated noise has absorbed this, so the bands hide it." * (spec.settings.noise != "none")
         found.append(
             f"It puts {misfit['misplaced'][worst]:.0%} of the cells in the wrong bin at {worst:g} h, and "
             f"{mean['misplaced']:.0%} on average.{absorbed}"
         )
     if mean["coverage_90"] < LEAST_COVERAGE:
-        found.append(
-            f"Its 90% bands hold only {mean['coverage_90']:.0%} of the data: the intervals are too narrow."
-        )
+        found.append(f"Its 90% bands hold only {mean['coverage_90']:.0%} of the data: the intervals are too narrow.")
     if spec.totals and np.abs(logs := np.log(misfit["total_ratio"])).max() > np.log(TOTAL_FOLD):
         worst = logs.abs().idxmax()
         found.append(f"It expects {misfit['total_ratio'][worst]:.2g} times the cells counted at {worst:g} h.")
@@ -78,9 +74,7 @@ def remedies(spec: Specification, misfit: pd.DataFrame) -> str:
     settings, tries = spec.settings, []
     if settings.noise == "none":
         tries.append('noise = "estimated"')
-    unused = [
-        name for name in ("onset", "stop", "death_wave", "pooled_last_gate") if not getattr(settings, name)
-    ]
+    unused = [name for name in ("onset", "stop", "death_wave", "pooled_last_gate") if not getattr(settings, name)]
     unused += ["phases"] * (settings.phases == 1)
     if unused:
         tries.append(f'the "timed" preset, which adds {", ".join(unused)}')

@@ -57,10 +57,7 @@ class Coordinates:
         self._pieces = {name: size for name, size in pieces.items() if size} | {"jacobian": 1}
 
         blocks = [(kernels.HAZARDS if self._along_ridge else kernels.PROBABILITY, 0, deaths)]
-        blocks += [
-            (kind, deaths, dividing)
-            for kind in (kernels.PROBABILITY, kernels.FATES)[: 1 + ("stay" in pieces)]
-        ]
+        blocks += [(kind, deaths, dividing) for kind in (kernels.PROBABILITY, kernels.FATES)[: 1 + ("stay" in pieces)]]
         self.size = deaths + dividing
         for prior in self._others:
             length = pieces[prior.name] - (prior.kind == "Dirichlet")

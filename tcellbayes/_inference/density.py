@@ -43,19 +43,14 @@ class Density:
         inputs = {x: x.type(x.name) for x in shared}
         self._data = {x.name: np.array(x.get_value(), order="C") for x in shared}
         with _compiling, numba_backend(), _explained_wait(announce):
-            self._function = _compile(
-                [position, prior_weight, *frame, *inputs.values()], graph_replace(total, inputs)
-            )
+            self._function = _compile([position, prior_weight, *frame, *inputs.values()], graph_replace(total, inputs))
             self.function(identity)(identity.centre)  # numba compiles on the first call
 
     def _graph(self, position: Array, frame: Sequence[Array], prior_weight: Array) -> Array:
         """The model's own log-density, with its free variables computed from `position`."""
         model = remove_value_transforms(self.model)
         free, jacobian = self.coordinates.unpack(CONSTRAIN(position, *frame, self.coordinates.blocks)[0])
-        terms = [
-            term.sum()
-            for term in model.logp(model.free_RVs + model.observed_RVs + model.potentials, sum=False)
-        ]
+        terms = [term.sum() for term in model.logp(model.free_RVs + model.observed_RVs + model.potentials, sum=False)]
         split = len(model.free_RVs)
         total = prior_weight * pt.add(*terms[:split], jacobian) + pt.add(*terms[split:], 0.0)
         values = {model.rvs_to_values[rv]: free[rv.name] for rv in model.free_RVs}
@@ -82,9 +77,7 @@ class Density:
 
 @contextmanager
 def _explained_wait(announce: bool) -> Iterator[None]:
-    message = (
-        "Compiling this kind of model for the first time. It takes up to a minute, and is kept for later."
-    )
+    message = "Compiling this kind of model for the first time. It takes up to a minute, and is kept for later."
     timer = threading.Timer(_PATIENCE, log.warning, [message])
     if announce:
         timer.start()

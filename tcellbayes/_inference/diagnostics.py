@@ -55,9 +55,7 @@ def convergence(draws: xr.DataArray, diverging: np.ndarray) -> Convergence:
     table = chain_diagnostics(draws)
     worst = str(table["r_hat"].fillna(0).idxmax())
     ess = table[["ess_bulk", "ess_tail"]].min().fillna(0)
-    return Convergence(
-        float(table["r_hat"].max()), worst, ess["ess_bulk"], ess["ess_tail"], float(diverging.mean())
-    )
+    return Convergence(float(table["r_hat"].max()), worst, ess["ess_bulk"], ess["ess_tail"], float(diverging.mean()))
 
 
 def worst_r_hat(points: np.ndarray) -> float:

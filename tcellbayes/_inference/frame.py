@@ -35,9 +35,7 @@ class Frame(NamedTuple):
     def from_curvature(cls, gradient: Callable[[np.ndarray], np.ndarray], optimum: np.ndarray) -> "Frame":
         """The Laplace approximation, by finite differences of the gradient."""
         steps = 1e-5 * np.eye(len(optimum))
-        hessian = np.nan_to_num(
-            [(gradient(optimum - step) - gradient(optimum + step)) / 2e-5 for step in steps]
-        )
+        hessian = np.nan_to_num([(gradient(optimum - step) - gradient(optimum + step)) / 2e-5 for step in steps])
         curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
         return cls.linear(optimum, directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST**-2)))
 

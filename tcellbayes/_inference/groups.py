@@ -21,9 +21,7 @@ def assemble(
     values = spec.values(free)
     shape = values["delta"].shape[:2]
     predicted = predict(spec, flattened(values), observed_design(spec), rng, score=True)
-    scores = {
-        name: (("sample",), score.reshape(*shape, -1)) for name, score in predicted.log_likelihood.items()
-    }
+    scores = {name: (("sample",), score.reshape(*shape, -1)) for name, score in predicted.log_likelihood.items()}
     log_prior = {}
     for prior in spec.priors:
         density = prior.log_density(free[prior.name])
@@ -64,9 +62,7 @@ def flattened(values: Values) -> dict[str, np.ndarray]:
 def _parameters(spec: Specification, free: Values) -> xr.Dataset:
     values = spec.values(free)
     variables = {name: ((dim,), values[name]) for name, dim in DIMS.items() if name in values}
-    return _dataset(
-        spec, variables | {prior.name: (tuple(prior.coords), free[prior.name]) for prior in spec.priors}
-    )
+    return _dataset(spec, variables | {prior.name: (tuple(prior.coords), free[prior.name]) for prior in spec.priors})
 
 
 def _predictive(spec: Specification, predicted: Predicted, shape: tuple[int, ...]) -> xr.Dataset:
@@ -82,6 +78,4 @@ def _predictive(spec: Specification, predicted: Predicted, shape: tuple[int, ...
 def _dataset(spec: Specification, variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
     dataset = xr.Dataset({name: ((*_DRAW, *dims), x) for name, (dims, x) in variables.items()})
     labels: dict[Any, Any] = spec.coords | {"sample": spec.samples.labels, "bin": spec.bin_labels}
-    return dataset.assign_coords(
-        {dim: labels.get(dim, np.arange(size)) for dim, size in dataset.sizes.items()}
-    )
+    return dataset.assign_coords({dim: labels.get(dim, np.arange(size)) for dim, size in dataset.sizes.items()})

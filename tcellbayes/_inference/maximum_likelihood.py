@@ -41,20 +41,15 @@ class MaximumLikelihood:
 
     def __repr__(self) -> str:
         others = ", ".join(f"{height:.2f}" for height in self.maxima[1:]) or "none"
-        return (
-            f"Log-likelihood {self.log_likelihood:.2f} (other maxima: {others})\n{self.estimates.to_string()}"
-        )
+        return f"Log-likelihood {self.log_likelihood:.2f} (other maxima: {others})\n{self.estimates.to_string()}"
 
 
-def maximise(
-    spec: Specification, model: pm.Model, starts: int, rng: np.random.Generator
-) -> MaximumLikelihood:
+def maximise(spec: Specification, model: pm.Model, starts: int, rng: np.random.Generator) -> MaximumLikelihood:
     """An interior-point method: the prior is the barrier that keeps the constraints, and is faded out."""
     with threadpool_limits(1, user_api="blas"):
         density = Density(model, Coordinates(spec), announce=True)
         reached = [
-            _release(density, optimum.frame.centre)
-            for optimum in find_optima(spec, density, starts, rng, False)
+            _release(density, optimum.frame.centre) for optimum in find_optima(spec, density, starts, rng, False)
         ]
     point, best = max(reached, key=lambda pair: pair[1])
     heights = np.sort([height for _, height in reached])[::-1]

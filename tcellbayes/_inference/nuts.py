@@ -182,9 +182,7 @@ def _run_pymc_chain(start: Start, stage: Stage, tick: Callable[[int], Any]) -> C
 def _chain(trace: Any, names: dict[str, str]) -> Chain:
     try:
         draws, statistics = group(trace, "posterior"), group(trace, "sample_stats")
-        return {"position": draws["position"].values[0]} | {
-            k: statistics[v].values[0] for k, v in names.items()
-        }
+        return {"position": draws["position"].values[0]} | {k: statistics[v].values[0] for k, v in names.items()}
     except KeyError:  # interrupted before its first draw
         return {}
 

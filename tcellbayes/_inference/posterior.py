@@ -34,17 +34,13 @@ class Posterior:
 
     def values(self, group: str = "posterior") -> dict[str, np.ndarray]:
         """The parameters of the "posterior" or the "prior", by chain and draw."""
-        return self.spec.values(
-            {prior.name: self.idata[group][prior.name].values for prior in self.spec.priors}
-        )
+        return self.spec.values({prior.name: self.idata[group][prior.name].values for prior in self.spec.priors})
 
     def thinned(self, draws: int, group: str = "posterior") -> dict[str, np.ndarray]:
         """At most that many evenly spaced draws of the parameters, on one axis."""
         values = flattened(self.values(group))
         count = len(values["delta"])
-        return {
-            name: x[np.linspace(0, count - 1, min(draws, count)).astype(int)] for name, x in values.items()
-        }
+        return {name: x[np.linspace(0, count - 1, min(draws, count)).astype(int)] for name, x in values.items()}
 
     def parameters(self, group: str = "posterior") -> xr.DataArray:
         """Shaped (parameter, chain, draw), under the names of the summary's rows."""
@@ -56,14 +52,12 @@ class Posterior:
 
     @cached_property
     def convergence(self) -> Convergence:
-        return convergence(self.parameters(), self.idata["sample_stats"]["diverging"].values)
+        return convergence(self.parameters(), np.asarray(self.idata["sample_stats/diverging"]))
 
     @cached_property
     def misfit(self) -> pd.DataFrame:
         design = prediction.observed_design(self.spec)
-        return misfit_by_harvest(
-            self.spec, prediction.predict(self.spec, self.thinned(400), design, self.rng())
-        )
+        return misfit_by_harvest(self.spec, prediction.predict(self.spec, self.thinned(400), design, self.rng()))
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -92,9 +86,7 @@ class Posterior:
     def labelled(self, table: pd.DataFrame, interval: Interval) -> pd.DataFrame:
         """Name the interval, and any failure to converge, in the corner where pandas shows them."""
         table.attrs.update(interval=str(interval), converged=bool(self.convergence.passed))
-        return table.rename_axis(
-            columns=str(interval) + ("" if self.convergence.passed else f", {NOT_CONVERGED}")
-        )
+        return table.rename_axis(columns=str(interval) + ("" if self.convergence.passed else f", {NOT_CONVERGED}"))
 
     def summary(self, interval: Interval) -> pd.DataFrame:
         table = summarise(self.parameters(), self.parameters("prior"), interval, self.undetermined())
@@ -110,9 +102,7 @@ class Posterior:
             columns=["time_h", "compartment", "generation"],
         )
         frequency = predicted.expected.mean(axis=0).ravel()
-        return self.labelled(
-            table.assign(frequency=frequency, lower=lower.ravel(), upper=upper.ravel()), interval
-        )
+        return self.labelled(table.assign(frequency=frequency, lower=lower.ravel(), upper=upper.ravel()), interval)
 
 
 def for_export(table: pd.DataFrame) -> pd.DataFrame:

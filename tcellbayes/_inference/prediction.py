@@ -110,15 +110,11 @@ def _moments(
     network, plan, count = spec.network, spec.plan_for(times), len(values["delta"])
     start = values["initial_cells"] if spec.initial_cells is None else np.full(count, spec.initial_cells)
     noise = noise_vector(values, start)
-    size = max(
-        1, _CHUNK // max(copies * len(network.bins) ** 2, 2 * len(plan["hours"]) * network.last_generation)
-    )
+    size = max(1, _CHUNK // max(copies * len(network.bins) ** 2, 2 * len(plan["hours"]) * network.last_generation))
     for batch in (slice(first, first + size) for first in range(0, count, size)):
         some = {name: draws[batch] for name, draws in values.items()}
         by_draw = zip(*factors(network, some, fates_by_step(network, some, plan["hours"])), strict=True)
-        moments = [
-            bin_moments(Factors(*map(np.ascontiguousarray, one)), plan, recursion, spread) for one in by_draw
-        ]
+        moments = [bin_moments(Factors(*map(np.ascontiguousarray, one)), plan, recursion, spread) for one in by_draw]
         mean, cov = (np.array(moment) for moment in zip(*moments, strict=True))
         yield mean, cov, np.ascontiguousarray(noise[batch])
 

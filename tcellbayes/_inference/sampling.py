@@ -118,7 +118,7 @@ class _Chains:
         self.density, self.rng, self.cores, self.progress = density, rng, cores, progress
         self.sampler = SAMPLERS[options.sampler]
         self.home = np.arange(options.chains) % len(modes)
-        self.frames = [modes[home].frame for home in self.home]
+        self.frames = [modes[home].frame for home in self.home.tolist()]
         self.points = [self._near(frame) for frame in self.frames]
 
     def _near(self, frame: Frame) -> np.ndarray:
@@ -143,9 +143,7 @@ class _Chains:
             return None
         kept = np.flatnonzero(lengths >= length)
         stacked = {name: np.array([chains[i][name][:length] for i in kept]) for name in chains[kept[0]]}
-        points = np.array(
-            [self.frames[i].place(z) for i, z in zip(kept, stacked.pop("position"), strict=True)]
-        )
+        points = np.array([self.frames[i].place(z) for i, z in zip(kept, stacked.pop("position"), strict=True)])
         interrupted = bool(lengths.min() < stage.draws)
         if not interrupted:
             self._learn(points)

@@ -4,6 +4,7 @@ import json
 import os
 from dataclasses import asdict
 from pathlib import Path
+from typing import Final
 
 import pandas as pd
 import xarray as xr
@@ -16,7 +17,7 @@ from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
 
 FORMAT = 1
-_ENGINE = "h5netcdf"
+_ENGINE: Final = "h5netcdf"
 _VERSION, _DATA = "tcellbayes_format", "tcellbayes_data"
 _ESSENTIAL = ("posterior", "prior", "sample_stats", "log_likelihood", "log_prior", "posterior_predictive")
 
@@ -73,14 +74,12 @@ def _require_format(path: Path, version: int | None) -> None:
             f"{path} is a netCDF file, but not one that tcellbayes saved. Give a fit.nc from `tcellbayes fit`."
         )
     if version > FORMAT:
-        raise InputError(
-            f"{path} has format {version} and this release reads up to {FORMAT}; upgrade tcellbayes."
-        )
+        raise InputError(f"{path} has format {version} and this release reads up to {FORMAT}; upgrade tcellbayes.")
 
 
 def _rebuild(tree: xr.DataTree) -> Posterior:
     about_data, settings, run = (json.loads(tree.attrs[name]) for name in ("data", "settings", "run"))
-    table = pd.DataFrame({name: tree[_DATA][name].values.tolist() for name in about_data.pop("columns")})
+    table = pd.DataFrame({name: tree[_DATA].to_dataset()[name].values.tolist() for name in about_data.pop("columns")})
     data = Experiment(table, **about_data | {"notes": tuple(about_data["notes"])})
     for name in _ESSENTIAL:
         if name not in tree.children:

@@ -47,9 +47,7 @@ def describe_convergence(found: Convergence, run: Mapping[str, Any], shape: tupl
         if np.isnan(found.r_hat):
             words.append("One chain cannot be checked; run four.")
         elif found.r_hat > MAX_R_HAT:
-            words.append(
-                f"The chains disagree, most about {found.r_hat_of}; R-hat should be at most {MAX_R_HAT}."
-            )
+            words.append(f"The chains disagree, most about {found.r_hat_of}; R-hat should be at most {MAX_R_HAT}.")
         if not found.mixed:
             words.append(f"Try more draws, for an effective sample size of at least {MIN_ESS}.")
         if found.divergent >= MAX_DIVERGENT:
@@ -61,9 +59,10 @@ def describe_convergence(found: Convergence, run: Mapping[str, Any], shape: tupl
             f"Sampling was interrupted; {shape[0]} of {run['chains']} chains are kept, with {shape[1]} draws each."
         )
     if rivals := run["rival_modes"]:
+        used = min(len(rivals) + 1, run["chains"])
         words.append(
             f"The search found {len(rivals) + 1} separate optima of comparable mass (the next has about "
-            f"{rivals[0]:.0%} of the best one's), and chains started from {min(len(rivals) + 1, run['chains'])} of them."
+            f"{rivals[0]:.0%} of the best one's), and chains started from {used} of them."
         )
         words.append(
             "The chains agree, so the intervals cover those optima together."
@@ -104,8 +103,7 @@ def _listed(names: pd.Index) -> str:
         family, _, label = name.partition("[")
         grouped.setdefault(family, []).extend([label[:-1]] if label else [])
     return (
-        ", ".join(f"{family}[{_runs(labels)}]" if labels else family for family, labels in grouped.items())
-        or "nothing"
+        ", ".join(f"{family}[{_runs(labels)}]" if labels else family for family, labels in grouped.items()) or "nothing"
     )
 
 

@@ -13,9 +13,7 @@ Matrix = np.ndarray
 
 
 @kernel
-def timed_fates(
-    delta: Matrix, gamma: Matrix, timing: Matrix, switches: Matrix, hours: Matrix
-) -> tuple[Matrix, Matrix]:
+def timed_fates(delta: Matrix, gamma: Matrix, timing: Matrix, switches: Matrix, hours: Matrix) -> tuple[Matrix, Matrix]:
     """The tape holds, for each curve and step, its level and the logit of that level."""
     fates, curves = np.empty((len(hours), len(delta) + len(gamma))), np.zeros((2, 3, len(hours)))
     at = 0

@@ -33,9 +33,7 @@ class KernelOp(Op):
 
     __props__ = ("kernel", "ranks", "results", "differentiable")
 
-    def __init__(
-        self, kernel: str, ranks: tuple[int, ...], results: int = 0, differentiable: int = 0
-    ) -> None:
+    def __init__(self, kernel: str, ranks: tuple[int, ...], results: int = 0, differentiable: int = 0) -> None:
         self.kernel, self.ranks, self.results, self.differentiable = kernel, ranks, results, differentiable
 
     def make_node(self, *inputs: Any) -> Apply:
@@ -48,13 +46,9 @@ class KernelOp(Op):
             storage[0] = output
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [
-            [not self.results or i < self.differentiable] * len(self.ranks) for i in range(len(node.inputs))
-        ]
+        return [[not self.results or i < self.differentiable] * len(self.ranks) for i in range(len(node.inputs))]
 
-    def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Variable]:
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Variable]:
         if not self.results:  # an adjoint has no adjoint
             return [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
         given = [

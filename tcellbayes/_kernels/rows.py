@@ -86,9 +86,7 @@ def dot_rows(_typing: Any, first: Any, i: Any, second: Any, j: Any) -> Any:
         right, _ = _row(context, builder, signature.args[2], args[2], args[3])
         sums = cgutils.alloca_once_value(builder, _BLOCK(None))
         with cgutils.for_range(builder, blocks) as loop:
-            term = builder.fmul(
-                _load(builder, left, loop.index), _load(builder, right, loop.index), flags=_FUSE
-            )
+            term = builder.fmul(_load(builder, left, loop.index), _load(builder, right, loop.index), flags=_FUSE)
             builder.store(builder.fadd(builder.load(sums), term, flags=_FUSE), sums)
         lanes = [builder.extract_element(builder.load(sums), ir.IntType(32)(lane)) for lane in range(LANES)]
         while len(lanes) > 1:

@@ -21,9 +21,7 @@ def log_total(
 ) -> tuple[Matrix, Matrix]:
     centres, spreads = np.empty(len(panel_of)), np.empty(len(panel_of))
     for p in range(len(harvest)):
-        total, branching, squares, counted, used, floors = _sums(
-            mean, cov, harvest[p], p, group, counting, floor
-        )
+        total, branching, squares, counted, used, floors = _sums(mean, cov, harvest[p], p, group, counting, floor)
         variance = (noise[0] * branching + noise[1] * squares) / total**2 + noise[2] * counted / total
         for s in range(len(panel_of)):
             if panel_of[s] == p:

@@ -79,7 +79,5 @@ def beta_between(low: float, high: float, probability: float) -> np.ndarray:
         """The b that puts the lower end in place."""
         return np.exp(optimize.brentq(lambda x: special.betainc(a, np.exp(x), low) - tail, -40, 80))
 
-    a = np.exp(
-        optimize.brentq(lambda x: special.betainc(np.exp(x), partner(np.exp(x)), high) - 1 + tail, -7, 25)
-    )
+    a = np.exp(optimize.brentq(lambda x: special.betainc(np.exp(x), partner(np.exp(x)), high) - 1 + tail, -7, 25))
     return np.array([a, partner(a)])

@@ -34,11 +34,7 @@ def build_model(spec: Specification) -> pm.Model:
                 pm.Deterministic(name, values[name], dims=DIMS[name])
 
         mean, cov = _count_moments(spec, values)
-        start = (
-            free["initial_cells"]
-            if spec.initial_cells is None
-            else _data("initial_cells", spec.initial_cells)
-        )
+        start = free["initial_cells"] if spec.initial_cells is None else _data("initial_cells", spec.initial_cells)
         noise = noise_vector(values, start) + _data(BLUR, np.zeros(4 + spec.totals))
         panels = Panels(*(_data(f"panel_{name}", array) for name, array in samples.panels._asdict().items()))
         panel_of, columns = _data("panel_of", samples.panel_of), _data("columns", samples.columns)
@@ -67,16 +63,12 @@ def _data(name: str, value: Any, **kwargs: Any) -> Array:
 def _free_variable(prior: Prior) -> Array:
     numbers = [prior.numbers] if prior.kind == "Dirichlet" else list(prior.numbers.T)
     arguments = [_data(f"{prior.name}_prior_{i}", x, shape=prior.shape) for i, x in enumerate(numbers)]
-    return getattr(pm, prior.kind)(
-        prior.name, *arguments, shape=prior.shape, dims=tuple(prior.coords) or None
-    )
+    return getattr(pm, prior.kind)(prior.name, *arguments, shape=prior.shape, dims=tuple(prior.coords) or None)
 
 
 def _count_moments(spec: Specification, values: Values) -> tuple[Array, Array]:
     if spec.settings.engine == "plain":
-        return bin_moment_graph(
-            spec.network, values, spec.samples.harvests.tolist(), spec.settings.covariance
-        )
+        return bin_moment_graph(spec.network, values, spec.samples.harvests.tolist(), spec.settings.covariance)
     plan = {name: _data(f"plan_{name}", array) for name, array in spec.plan.items()}
     if spec.settings.curves:
         switches = np.array([name in spec.settings.curves for name in CURVES], dtype=np.int32)

@@ -28,7 +28,7 @@ def read_parameters(path: str | Path, settings: Settings) -> Parameters:
     """
     path = Path(path)
     keywords = read_toml(path) if path.suffix.lower() == ".toml" else _from_table(path)
-    clock = {"step": settings.step, "transit": settings.transit, "phases": settings.phases}
+    clock: dict[str, Any] = {"step": settings.step, "transit": settings.transit, "phases": settings.phases}
     known = [field.name for field in fields(Parameters)]
     try:
         for name in keywords:
@@ -50,9 +50,7 @@ def _from_table(path: Path) -> dict[str, Any]:
         if _IMPLIED.fullmatch(name):
             continue
         if name in values or not (is_curve or _ROW.fullmatch(name)):
-            findings.problem(
-                row.first, f"{row.first} is repeated or unknown. Name rows as in delta[0] or rho[spleen]."
-            )
+            findings.problem(row.first, f"{row.first} is repeated or unknown. Name rows as in delta[0] or rho[spleen].")
         try:
             values[name] = float(cell.text.replace(",", "."))
         except ValueError:
@@ -64,9 +62,7 @@ def _from_table(path: Path) -> dict[str, Any]:
             raise InputError(f"{path} has no row {name}; add it.")
         return values[name]
 
-    keywords: dict[str, Any] = {
-        "rho": {name[4:-1]: x for name, x in values.items() if name.startswith("rho[")}
-    }
+    keywords: dict[str, Any] = {"rho": {name[4:-1]: x for name, x in values.items() if name.startswith("rho[")}}
     for family, first in (("delta", 0), ("gamma", 0), ("m", 1)):
         count = sum(name.startswith(f"{family}[") for name in values)
         keywords[family] = [take(f"{family}[{first + i}]") for i in range(count)]

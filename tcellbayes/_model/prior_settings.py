@@ -86,9 +86,7 @@ def _beta(place: str, value: Any) -> list[float]:
 
 
 def _range(place: str, value: Any) -> list[float]:
-    low, high, *rest = _numbers(
-        place, value, (2, 3), "[low, high], which holds 90%, or [low, high, probability]"
-    )
+    low, high, *rest = _numbers(place, value, (2, 3), "[low, high], which holds 90%, or [low, high, probability]")
     if low >= high:
         raise InputError(f"{place} is {value!r}; give the lower end first, and two different ends.")
     return [
@@ -111,9 +109,7 @@ def _by_generation(place: str, value: Any, read: Callable[[str, Any], Any]) -> d
         return {DEFAULT: read(place, value)}
     for key in map(str, value):
         if key != DEFAULT and not key.isdecimal():
-            raise InputError(
-                f"{place} has the key {key!r}; use generation numbers, or {DEFAULT!r} for the rest."
-            )
+            raise InputError(f"{place} has the key {key!r}; use generation numbers, or {DEFAULT!r} for the rest.")
     return {key if key == DEFAULT else str(int(key)): read(f"{place}.{key}", x) for key, x in value.items()}
 
 

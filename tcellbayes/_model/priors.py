@@ -122,13 +122,9 @@ def _division_beta(network: Network, stated: Stated, generation: int) -> np.ndar
     shortest = network.phases_of(generation) * network.step
     remedy = f"division takes at least {shortest:g} h (phases × step)"
     if shortest / hours[1] >= _ALMOST_CERTAIN:
-        raise InputError(
-            f"priors.{name} ends at {hours[1]:g} h, but {remedy}. Use a shorter step or fewer phases."
-        )
+        raise InputError(f"priors.{name} ends at {hours[1]:g} h, but {remedy}. Use a shorter step or fewer phases.")
     if shortest / hours[0] > _ALMOST_CERTAIN and generation <= 1:
-        log.warning(
-            f"priors.{name} starts at {hours[0]:g} h, but {remedy}: it is taken to start just above that."
-        )
+        log.warning(f"priors.{name} starts at {hours[0]:g} h, but {remedy}: it is taken to start just above that.")
     return _matching_beta(name, shortest / hours[1], min(shortest / hours[0], _ALMOST_CERTAIN), hours[2])
 
 

@@ -70,9 +70,7 @@ def arrange(data: Experiment, network: Network, noisy: bool) -> Samples:
     table = table[table["time_h"] > 0]
     if table.empty:
         raise InputError(f"{data.origin} has no sample after time zero; add the later harvests.")
-    naive = table[
-        (table["compartment"] != network.source) & (table["generation"] == 0) & (table["count"] > 0)
-    ]
+    naive = table[(table["compartment"] != network.source) & (table["generation"] == 0) & (table["count"] > 0)]
     if len(naive):
         notices.append(
             f"Undivided cells in {', '.join(naive['compartment'].unique())} ({len(naive)} counts) are left "
@@ -117,9 +115,7 @@ def _pool(
     totals[~used] = np.nan
     frequencies = counts / totals
     harvests, harvest_of = np.unique(index.get_level_values(0), return_inverse=True)
-    own_counting = (
-        np.nan_to_num(per_event / totals) if per_event is not None and noisy else np.zeros(used.shape)
-    )
+    own_counting = np.nan_to_num(per_event / totals) if per_event is not None and noisy else np.zeros(used.shape)
     keys = np.column_stack([harvest_of, used, np.round(np.log(own_counting + 1e-300), 9)])
     _, first, panel_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     panel_of = panel_of.ravel().astype(np.int32)
@@ -162,9 +158,7 @@ def _cells_per_event(
 
 def _matrix(table: pd.DataFrame, name: str, index: pd.MultiIndex, network: Network) -> np.ndarray:
     wide = table.pivot(index=["time_h", "replicate"], columns=["compartment", "generation"], values=name)
-    return np.array(
-        wide.reindex(index=index, columns=pd.MultiIndex.from_tuples(network.bins)), float, order="C"
-    )
+    return np.array(wide.reindex(index=index, columns=pd.MultiIndex.from_tuples(network.bins)), float, order="C")
 
 
 def _compartment_of_bins(network: Network) -> np.ndarray:
@@ -181,9 +175,7 @@ def _reachable(network: Network, times: np.ndarray) -> np.ndarray:
     return weights @ np.array([outcome_table(network).reachable_bins(step) for step in steps]) > 0
 
 
-def _refuse_impossible(
-    data: Experiment, network: Network, index: pd.MultiIndex, impossible: np.ndarray
-) -> None:
+def _refuse_impossible(data: Experiment, network: Network, index: pd.MultiIndex, impossible: np.ndarray) -> None:
     if impossible.any():
         sample, position = np.argwhere(impossible)[0]
         (time, replicate), (compartment, generation) = index[sample], network.bins[position]

@@ -54,9 +54,7 @@ class Settings:
         if self.totals != "auto" and not isinstance(self.totals, bool):
             raise InputError(f'totals is {self.totals!r}; give true or false, without quotes, or "auto".')
         if check.is_number(self.initial_cells):
-            checked["initial_cells"] = check.number(
-                "initial_cells", self.initial_cells, low=1, inclusive=True
-            )
+            checked["initial_cells"] = check.number("initial_cells", self.initial_cells, low=1, inclusive=True)
         elif self.initial_cells not in ("auto", "estimate"):
             raise InputError(f'initial_cells is {self.initial_cells!r}; give a number, "auto" or "estimate".')
         for name, options in _CHOICES.items():
@@ -80,8 +78,8 @@ class Settings:
                 hint = "It is a prior: put it under priors." if is_prior else suggest(name, known)
                 raise InputError(f"Unknown setting {name!r}. {hint}")
         changes = {name: value for name, value in changes.items() if value is not None}
-        priors = prior_settings.merged(self.priors, prior_settings.validated(changes.get("priors", {})))
-        return replace(self, **(changes | {"priors": priors}))
+        stated = prior_settings.validated(changes.pop("priors", {}))
+        return replace(self, priors=prior_settings.merged(self.priors, stated), **changes)
 
 
 def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -> Settings:
@@ -94,12 +92,8 @@ def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -
     table = read_toml(path)
     try:
         if check.whole("format", table.pop("format", FORMAT)) > FORMAT:
-            raise InputError(
-                "This model file was written for a newer release; upgrade tcellbayes to read it."
-            )
-        base = (
-            load_settings(check.choice("base", table.pop("base"), PRESETS)) if "base" in table else Settings()
-        )
+            raise InputError("This model file was written for a newer release; upgrade tcellbayes to read it.")
+        base = load_settings(check.choice("base", table.pop("base"), PRESETS)) if "base" in table else Settings()
         settings = base.updated(table)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

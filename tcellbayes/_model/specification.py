@@ -78,8 +78,7 @@ class Specification:
         """One set of values in the form that users give."""
         net = self.network
         curves = {
-            name: [float(values[f"{name}_{part}"]) for part in CURVE_PARTS[name]]
-            for name in self.settings.curves
+            name: [float(values[f"{name}_{part}"]) for part in CURVE_PARTS[name]] for name in self.settings.curves
         }
         return Parameters(
             values["delta"],

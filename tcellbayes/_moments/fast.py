@@ -21,9 +21,7 @@ from tcellbayes._process.probabilities import Factors, step_midpoints
 _RECURSION_INPUTS = ("outcomes", "states", "schedule", "options")
 
 
-def make_plan(
-    network: Network, times: Sequence[float], covariance: str, varying: bool
-) -> dict[str, np.ndarray]:
+def make_plan(network: Network, times: Sequence[float], covariance: str, varying: bool) -> dict[str, np.ndarray]:
     """The arrays that tell the kernels what to compute. `varying` says that the fates change with time."""
     steps, weights = network.interpolation(times)
     if steps[0] > 0:  # output 0 is always the start
@@ -42,9 +40,7 @@ def make_plan(
     direct = replace(lumped, transit_steps=1)
     plan |= _recursion_plan("all", direct, _schedule(steps, delay, varying), 0, covariance == "paper")
     if organs > 1:
-        plan |= _recursion_plan(
-            "resident", lumped, _schedule(steps, 0, varying), network.transit_steps, False
-        )
+        plan |= _recursion_plan("resident", lumped, _schedule(steps, 0, varying), network.transit_steps, False)
     return plan
 
 
@@ -54,15 +50,11 @@ def bin_moments(
     """Per starting cell: (times, bins) and (times, bins, bins). Pass the kernels for numbers, their Ops for graphs."""
 
     def run(name: str) -> Any:
-        return recursion(
-            factors.fates, factors.routes, *(plan[f"{name}_{part}"] for part in _RECURSION_INPUTS)
-        )
+        return recursion(factors.fates, factors.routes, *(plan[f"{name}_{part}"] for part in _RECURSION_INPUTS))
 
     mean, pairs, *_ = run("all")
     resident = run("resident")[1] if "resident_schedule" in plan else namespace(pairs).zeros_like(pairs)
-    mean, cov = spread(
-        mean, pairs, resident, factors.destinations, plan["weights"], plan["bins"], plan["linked"]
-    )
+    mean, cov = spread(mean, pairs, resident, factors.destinations, plan["weights"], plan["bins"], plan["linked"])
     return mean, cov
 
 
@@ -86,7 +78,4 @@ def _recursion_plan(
     require_memory(len(schedule), len(table.states) - first)
     options = [1 + (schedule[:, -1] >= 0).sum(), len(network.bins), first, separate]
     arrays = (table.rows, np.column_stack([table.places, table.bin_of_state()]), schedule, options)
-    return {
-        f"{name}_{part}": np.array(x, dtype=np.int32)
-        for part, x in zip(_RECURSION_INPUTS, arrays, strict=True)
-    }
+    return {f"{name}_{part}": np.array(x, dtype=np.int32) for part, x in zip(_RECURSION_INPUTS, arrays, strict=True)}

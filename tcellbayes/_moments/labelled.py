@@ -70,9 +70,7 @@ def moments(
     table = outcome_table(network)
     labels, gates = network.bins, table.gates()
     if include_transit:
-        hidden = [
-            label if at < 0 else None for label, at in zip(table.labels(), table.bin_of_state(), strict=True)
-        ]
+        hidden = [label if at < 0 else None for label, at in zip(table.labels(), table.bin_of_state(), strict=True)]
         stages = list(dict.fromkeys(filter(None, hidden)))
         labels = labels + stages
         gates = np.hstack([gates, [[label == stage for stage in stages] for label in hidden]])

@@ -59,18 +59,18 @@ def state_moment_graph(network: Network, values: Values, steps: int, covariance:
     def matrices(probabilities: Array) -> list[Array]:
         return [offspring_moment(table, probabilities, power) for power in (1, 2)]
 
-    if rows.type.shape[0] == 1:  # nothing varies in time, so M and Q are built once
-        step, inputs = lambda *args: advance(*args, kept), {"non_sequences": matrices(rows[0])}
-    else:
-        step, inputs = lambda row, *moments: advance(*moments, *matrices(row), kept), {"sequences": [rows]}
+    def step(*args: Array) -> tuple[Array, Array]:
+        mean, cov, first, second = args if constant else (*args[1:], *matrices(args[0]))
+        return advance(mean, cov, first, second, kept)
+
+    constant = rows.type.shape[0] == 1  # then M and Q are built once
+    inputs = {"non_sequences": matrices(rows[0])} if constant else {"sequences": [rows]}
     later = pytensor.scan(step, outputs_info=start, n_steps=max(steps, 1), return_updates=False, **inputs)
     mean, cov = (pt.concatenate([first[None], rest]) for first, rest in zip(start, later, strict=True))
     return mean, cov
 
 
-def bin_moment_graph(
-    network: Network, values: Values, times: Sequence[float], covariance: str
-) -> tuple[Array, Array]:
+def bin_moment_graph(network: Network, values: Values, times: Sequence[float], covariance: str) -> tuple[Array, Array]:
     """PyTensor graphs of the observed bins' moments at `times`: (times, bins) and (times, bins, bins)."""
     steps, weights = network.interpolation(times)
     mean, cov = state_moment_graph(network, values, int(steps[-1]), covariance)

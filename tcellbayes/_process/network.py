@@ -84,6 +84,4 @@ def transit_steps(transit: float, step: float) -> int:
 def announce_rounded_transit(transit: float, step: float) -> None:
     used = transit_steps(transit, step) * step
     if not np.isclose(used, transit):
-        log.warning(
-            f"A transit of {transit:g} h is not a whole number of {step:g} h steps: using {used:g} h."
-        )
+        log.warning(f"A transit of {transit:g} h is not a whole number of {step:g} h steps: using {used:g} h.")

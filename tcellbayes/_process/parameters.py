@@ -96,9 +96,7 @@ class Parameters:
                 f"{p - 1}), or {p + 1} with pooled_last_gate=True."
             )
         if self.rho and len(self.m) != p - 1:
-            raise InputError(
-                f"m has {len(self.m)} values; delta makes p = {p}, so give {p - 1} (m_1..m_{p - 1})."
-            )
+            raise InputError(f"m has {len(self.m)} values; delta makes p = {p}, so give {p - 1} (m_1..m_{p - 1}).")
         if not self.rho and any(self.m):
             raise InputError("m lets cells leave but rho names no organ; give rho, or leave m out.")
 
@@ -144,9 +142,7 @@ def _shares(rho: Any, source: str) -> dict[str, float]:
     shares = {str(k): check.number(f"rho[{k}]", v, high=1, inclusive=True) for k, v in rho.items()}
     total = sum(shares.values())
     if source in shares:
-        raise InputError(
-            f"rho names the source compartment {source!r}; list only the organs that cells go to."
-        )
+        raise InputError(f"rho names the source compartment {source!r}; list only the organs that cells go to.")
     if shares and abs(total - 1) > _ROUNDING:
         raise InputError(f"rho sums to {total:g}; give shares that sum to 1.")
     return {organ: share / total for organ, share in shares.items()}

@@ -92,9 +92,7 @@ def draw_counts(
     return states @ table.gates()
 
 
-def _run(
-    table: OutcomeTable, probabilities: np.ndarray, founders: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def _run(table: OutcomeTable, probabilities: np.ndarray, founders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     source, target, cells = table.rows[:, [SOURCE, TARGET, CELLS]].T
     option = np.arange(len(source)) - np.searchsorted(source, source)  # rows are sorted by source
     odds = np.zeros((len(table.states), option.max() + 2))  # the last column takes what is left: death

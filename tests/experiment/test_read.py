@@ -100,9 +100,7 @@ def test_refusals(frame, options, fault):
 
 
 def test_gaps_are_pointed_out(caplog):
-    data = tb.read(
-        pd.concat([table(generation=[1, 3, 1, 3]), table(None, replicate=2, generation=[1, 3, 1, 3])])
-    )
+    data = tb.read(pd.concat([table(generation=[1, 3, 1, 3]), table(None, replicate=2, generation=[1, 3, 1, 3])]))
     assert set(data.to_frame()["replicate"]) == {"1"}
     for warning in (
         "Empty samples were left out",

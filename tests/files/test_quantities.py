@@ -36,9 +36,7 @@ def test_a_mark_that_could_be_either_must_be_named(refusal):
     assert tb.read(table, decimal="point").to_frame()["count"][0] == 1.234
 
 
-@pytest.mark.parametrize(
-    "typed", ["ca. 500", "<10", "inf", math.inf, "10⁵", "1.2.3", "12,34", "#DIV/0!", True]
-)
+@pytest.mark.parametrize("typed", ["ca. 500", "<10", "inf", math.inf, "10⁵", "1.2.3", "12,34", "#DIV/0!", True])
 def test_what_is_not_a_count(refusal, typed):
     assert "index 2, column 'count'" in refusal(counts("500.5", "600.5", typed))
 

@@ -38,9 +38,7 @@ class Design:
         return itertools.product(self.conditions, self.times, self.replicates, self.organs)
 
     def frame(self):
-        rows = [
-            (*s, g, n) for s in self.samples() for g, n in zip(self.generations, self.counts[s], strict=True)
-        ]
+        rows = [(*s, g, n) for s in self.samples() for g, n in zip(self.generations, self.counts[s], strict=True)]
         names = ["condition", "time_h", "replicate", "compartment", "generation", "count"]
         return pd.DataFrame(rows, columns=names).astype({"count": float})
 
@@ -86,13 +84,9 @@ def save(draw, rows, folder):
         separator, marks = draw(st.sampled_from([(",", ",."), (";", ".,"), ("\t", ",."), ("\t", "\xa0,")]))
         style, local = draw(st.sampled_from(["", ","])), str.maketrans(",.", marks)
         text = io.StringIO()
-        writer = csv.writer(
-            text, delimiter=separator, lineterminator=draw(st.sampled_from(["\n", "\r\n", "\r"]))
-        )
+        writer = csv.writer(text, delimiter=separator, lineterminator=draw(st.sampled_from(["\n", "\r\n", "\r"])))
         for row in rows:
-            writer.writerow(
-                format(v, style).translate(local) if isinstance(v, int | float) else v for v in row
-            )
+            writer.writerow(format(v, style).translate(local) if isinstance(v, int | float) else v for v in row)
         path.write_bytes(text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))))
     return path
 
@@ -117,9 +111,7 @@ def label_columns(draw, design):
     )
     names = [["condition", "Genotype"], [header], ["replicate", "Mouse ID"], ["Organ", "tissue"]]
     organ = {name: draw(st.sampled_from(forms)) for name, forms in SPELLINGS.items()}
-    labels = {
-        sample: [sample[0], time(sample[1]), sample[2], organ[sample[3]]] for sample in design.samples()
-    }
+    labels = {sample: [sample[0], time(sample[1]), sample[2], organ[sample[3]]] for sample in design.samples()}
     return [draw(st.sampled_from(choices)) for choices in names], labels
 
 
@@ -134,9 +126,7 @@ def test_tidy(tmp_path, design, data):
 
 
 @quick
-@given(
-    designs(), st.sampled_from(["gen{}", "G{}", "Div {}", "{}", "Generation_{}"]), st.booleans(), st.data()
-)
+@given(designs(), st.sampled_from(["gen{}", "G{}", "Div {}", "{}", "Generation_{}"]), st.booleans(), st.data())
 def test_wide(tmp_path, design, form, worded_ends, data):
     header, labels = label_columns(data.draw, design)
     gates = [form.format(generation) for generation in design.generations]
@@ -183,9 +173,7 @@ def test_flowjo(tmp_path, design, described_by, data):
     names = {s: f"{s[0]}_{s[1]:g}h_m{s[2]}_{labels[s][3]}_{n:03}.fcs" for n, s in enumerate(labels)}
     keywords = described_by == "keywords"
     gates = [f"Lymphocytes/CD4/Gen {generation} | Count" for generation in design.generations]
-    rows = [
-        [data.draw(st.sampled_from([None, "Sample:"])), *header * keywords, "Beads | Count", *gates, None]
-    ]
+    rows = [[data.draw(st.sampled_from([None, "Sample:"])), *header * keywords, "Beads | Count", *gates, None]]
     for sample in labels:
         counts = ["n/a" if count is None else count for count in design.counts[sample]]
         rows.append([names[sample], *labels[sample] * keywords, 5000, *counts, None])
@@ -193,9 +181,7 @@ def test_flowjo(tmp_path, design, described_by, data):
     options = {
         "keywords": {},
         "pattern": {"pattern": "{condition}_{time}h_m{mouse}_{organ}_*"},
-        "sheet": {
-            "samples": pd.DataFrame([[names[s], *labels[s]] for s in labels], columns=["File", *header])
-        },
+        "sheet": {"samples": pd.DataFrame([[names[s], *labels[s]] for s in labels], columns=["File", *header])},
     }
     experiment = tb.read(save(data.draw, rows, tmp_path), **options[described_by])
     assert_reads_as(experiment, design)

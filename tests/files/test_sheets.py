@@ -79,9 +79,7 @@ def test_size_limits(tmp_path, text_file, workbook, refusal, monkeypatch):
 
 
 def test_the_sheet_with_the_counts_is_found(workbook):
-    data = tb.read(
-        workbook(notes=[["Thawed on Monday"]], mice=[["mouse", "genotype"], [1, "WT"]], counts=ROWS)
-    )
+    data = tb.read(workbook(notes=[["Thawed on Monday"]], mice=[["mouse", "genotype"], [1, "WT"]], counts=ROWS))
     assert "Sheet 'counts' was read as a wide table; not read: 'notes', 'mice'." in data.notes
 
 
@@ -93,9 +91,7 @@ def test_several_sheets_need_a_choice(workbook, refusal):
 
 
 def test_formulas_without_results_and_dates_are_not_blanks(workbook, refusal):
-    message = refusal(
-        workbook(data=[ROWS[0], [48, "=2*250", 700], [datetime.date(2024, 3, 1), 500, "#REF!"]])
-    )
+    message = refusal(workbook(data=[ROWS[0], [48, "=2*250", 700], [datetime.date(2024, 3, 1), 500, "#REF!"]]))
     assert "sheet 'data': 3 problems" in message
     assert "cell B2: the formula has no stored result" in message
     assert "cell A3: '2024-03-01 00:00:00' is not a time" in message
@@ -105,9 +101,7 @@ def test_cells_formatted_as_percentages_and_durations(workbook):
     def adjust(book):
         book["data"]["B2"].number_format = book["data"]["C2"].number_format = "0.0%"
 
-    data = tb.read(
-        workbook(adjust, data=[["time", "G0", "G1"], [datetime.timedelta(days=2), 0.12345, 0.87655]])
-    )
+    data = tb.read(workbook(adjust, data=[["time", "G0", "G1"], [datetime.timedelta(days=2), 0.12345, 0.87655]]))
     assert (data.unit, data.times, data.to_frame()["count"].tolist()) == ("percent", (48,), [12.345, 87.655])
 
 

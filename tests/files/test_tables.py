@@ -110,9 +110,7 @@ def test_a_range_of_generations_is_not_dropped(text_file, refusal):
     assert column(tb.read(path, columns={"gen2": "Gen 2-5"}), "count") == [500, 700, 900]
 
 
-@pytest.mark.parametrize(
-    "header", ["day,mouse,dLN G0,dLN G1,SPL G0,SPL G1", ",,dLN,,SPL,\nday,mouse,G0,G1,G0,G1"]
-)
+@pytest.mark.parametrize("header", ["day,mouse,dLN G0,dLN G1,SPL G0,SPL G1", ",,dLN,,SPL,\nday,mouse,G0,G1,G0,G1"])
 def test_organs_side_by_side(text_file, header):
     data = tb.read(text_file(f"{header}\n2,a,500,700,0,90\n"))
     assert column(data, "compartment") == ["draining", "draining", "spleen", "spleen"]
@@ -152,9 +150,7 @@ def test_sample_sheet_in_the_same_workbook(workbook):
 
 
 def test_flowjo_without_generation_gates(text_file, refusal):
-    assert "no generation gates" in refusal(
-        text_file("Sample:,Live | Count,Live/CD4 | Count\na.fcs,500,200\n")
-    )
+    assert "no generation gates" in refusal(text_file("Sample:,Live | Count,Live/CD4 | Count\na.fcs,500,200\n"))
 
 
 def test_options_that_cannot_apply(text_file, refusal):
