@@ -26,7 +26,7 @@ from tcellbayes._process.arrays import Array
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _compiled: deque[tuple[list[Array], Array, Any]] = deque(maxlen=16)
-_compiling = threading.Lock()
+building = threading.RLock()  # PyTensor's configuration is global, so one thread builds graphs at a time
 _PATIENCE = 5.0  # seconds; loading from the disk cache takes less
 
 
@@ -42,7 +42,7 @@ class Density:
         shared = [x for x in graph_inputs([total]) if hasattr(x, "get_value")]
         inputs = {x: x.type(x.name) for x in shared}
         self._data = {x.name: np.array(x.get_value(), order="C") for x in shared}
-        with _compiling, numba_backend(), _explained_wait(announce):
+        with building, numba_backend(), _explained_wait(announce):
             self._function = _compile([position, prior_weight, *frame, *inputs.values()], graph_replace(total, inputs))
             self.function(identity)(identity.centre)  # numba compiles on the first call
 

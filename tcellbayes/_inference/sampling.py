@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from tcellbayes._errors import log
 from tcellbayes._inference.coordinates import Coordinates
-from tcellbayes._inference.density import Density
+from tcellbayes._inference.density import Density, building
 from tcellbayes._inference.diagnostics import Convergence, convergence, worst_r_hat
 from tcellbayes._inference.frame import Frame
 from tcellbayes._inference.groups import assemble
@@ -52,7 +52,8 @@ def sample(
     began = time.perf_counter()
     search_rng, chain_rng, prediction_rng = np.random.default_rng(options.seed).spawn(3)
     with threadpool_limits(1, user_api="blas"):  # the matrices are tiny, and the cores belong to the chains
-        density = Density(build_model(spec) if model is None else model, Coordinates(spec), progress)
+        with building:
+            density = Density(build_model(spec) if model is None else model, Coordinates(spec), progress)
         optima = find_optima(spec, density, options.starts, search_rng, progress)
         modes = [optimum for optimum in optima if optimum.log_mass > optima[0].log_mass + np.log(RIVAL_MASS)]
         chains = _Chains(density, modes, options, chain_rng, cores or available_cores(), progress)
