@@ -1,0 +1,132 @@
+"""What each row of a table is, in plain words."""
+
+from typing import NamedTuple
+
+from tcellbayes._model.specification import Specification
+
+
+class Meaning(NamedTuple):
+    label: str
+    unit: str
+    definition: str
+
+
+_PER_STEP = "per {step} h step"
+_WIDTH = "The curve is a half at its median and 0.73 at median × exp(width)."
+_MEANINGS = {
+    "gamma": ("{Advancing}", _PER_STEP, "The probability that a cell {advances} in one step{while_on}."),
+    "delta": ("Staying", _PER_STEP, "The probability that a cell survives one step unchanged{while_on}."),
+    "alpha": ("Death", _PER_STEP, "The probability that a cell dies in one step{before_wave}."),
+    "m": ("Migration", _PER_STEP, "The probability that a cell leaves {source} in one step."),
+    "rho": ("Share of migrants", "fraction", "The share of the migrating cells that goes to this organ."),
+    "onset_median": ("Onset of division", "h", "When naive cells reach half their full chance of dividing."),
+    "onset_width": ("Width of the onset", "log time", _WIDTH),
+    "stop_median": ("Stop of division", "h", "When every chance of dividing has fallen to half."),
+    "stop_width": ("Width of the stop", "log time", _WIDTH),
+    "death_wave_median": ("Start of the death wave", "h", "When the extra death reaches half its height."),
+    "death_wave_width": ("Width of the death wave", "log time", _WIDTH),
+    "death_wave_half_life": ("Half-life in the death wave", "h", "Of the extra death alone, at its height."),
+    "noise_cv": ("Variation between samples", "CV", "The coefficient of variation of each count."),
+    "noise_counting": ("Counting noise", "factor", "The variance from counting, relative to Poisson."),
+    "noise_background": ("Background", "fraction", "Stray events in each gate, as a fraction of the sample."),
+    "noise_total": ("Variation in recovery", "SD of log", "The scatter of a sample's log total."),
+    "initial_cells": ("Starting cells", "cells", "Undivided cells in {source} at time zero."),
+    "hours_to_first_division": (
+        "Time to first division",
+        "h",
+        "The mean time from the start until a naive cell divides{with_onset}, if {unhindered}.",
+    ),
+    "division_hours": (
+        "Time between divisions",
+        "h",
+        "The mean time from a cell's birth until it divides, if {unhindered}.",
+    ),
+    "responder_share": (
+        "Starting cells that divide",
+        "fraction",
+        "The share of the starting cells that has divided by the last harvest; the rest died first or still wait.",
+    ),
+    "responder_hours": (
+        "First division of responders",
+        "h",
+        "The mean time of the first division among the starting cells that divide by the last harvest.",
+    ),
+    "overall_death": (
+        "Overall death rate",
+        "per day",
+        "−ln(S) / days, where S is the chance that a line of descent, following one daughter at each division, "
+        "is alive at the last harvest{with_wave}. S is the precursor cohort number per starting cell.",
+    ),
+    "death_half_life": (
+        "Death half-life",
+        "h",
+        "The time in which half the cells of a generation would die if none divided{before_wave}.",
+    ),
+    "leaving_share": (
+        "Cells leaving {source}",
+        "fraction",
+        "The chance that a cell born in {source} leaves it before it divides again, if {unhindered}.",
+    ),
+    "share_outside": (
+        "Cells outside {source}",
+        "fraction",
+        "The share of all living cells that is in transit or in another organ at the last harvest.",
+    ),
+    "cells_arrived": (
+        "Cells reaching",
+        "cells",
+        "The expected number of cells that has entered the organ by the last harvest, without their later progeny.",
+    ),
+}
+_PHRASES = {  # how the part in brackets joins the label, where it is not a generation
+    "rho": "{label} to {0}",
+    "responder_share": "{label} by {0}",
+    "responder_hours": "{label} by {0}",
+    "share_outside": "{label} at {0}",
+    "cells_arrived": "{label} {1} by {2}",
+}
+
+
+def family(name: str) -> str:
+    """``gamma`` from ``gamma[2]``."""
+    return name.partition("[")[0]
+
+
+def member(name: str) -> str:
+    """``2`` from ``gamma[2]``; empty if there are no brackets."""
+    return name.partition("[")[2][:-1]
+
+
+def generation_label(spec: Specification, generation: int) -> str:
+    """``8+`` for a last gate that holds all later generations."""
+    return f"{generation}{'+' * (spec.network.pooled_last_gate and generation == spec.network.last_generation)}"
+
+
+def meaning(spec: Specification, name: str) -> Meaning:
+    """Of a parameter or a derived quantity, or of a whole family such as ``gamma``."""
+    words = _words(spec)
+    label, unit, definition = (text.format(**words) for text in _MEANINGS[family(name)])
+    inside = member(name)
+    if inside and family(name) in _PHRASES:
+        label = _PHRASES[family(name)].format(inside, *inside.rpartition(", ")[::2], label=label)
+    elif inside:
+        label += f", generation {generation_label(spec, int(inside))}"
+    return Meaning(label, unit, definition)
+
+
+def _words(spec: Specification) -> dict[str, str]:
+    net, settings = spec.network, spec.settings
+    phased = f"divides (generation 0) or passes one of its {net.phases} phases"
+    curves = ["after the onset"] * settings.onset + ["before the stop"] * settings.stop
+    curves += ["before the death wave"] * settings.death_wave
+    return {
+        "step": f"{net.step:g}",
+        "source": net.source,
+        "Advancing": "Progress to division" if net.phases > 1 else "Division",
+        "advances": phased if net.phases > 1 else "divides",
+        "while_on": f", {' and '.join(curves)}" * bool(curves),
+        "before_wave": ", before the death wave" * settings.death_wave,
+        "with_wave": ", death wave included" * settings.death_wave,
+        "with_onset": ", onset included" * settings.onset,
+        "unhindered": "no cell died" + " and division never stopped" * settings.stop,
+    }

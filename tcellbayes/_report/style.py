@@ -1,0 +1,142 @@
+"""The look that all plots share. Nothing here touches pyplot or matplotlib's global settings."""
+
+import io
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from tcellbayes._inference.posterior import NOT_CONVERGED
+
+# Okabe and Ito's colours, which stay distinct under every common colour blindness.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+POSTERIOR, WARNING, PRIOR, INK = PALETTE[0], "#B84A00", "#CFCFCF", "#222222"
+MARKERS = "osD^vPX"
+WIDTH = 7.2  # inches: two columns of a journal
+FONT = 8.5
+PRIOR_DRIVEN = "prior-driven"
+
+
+class Plot(Figure):
+    """A figure that a notebook shows although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def plain(text: object, width: int | None = None) -> str:
+    """Users' text as matplotlib must be given it: dollars start no formula. `width` wraps it."""
+    shown = "".join(character if character.isprintable() else " " for character in str(text))
+    return (textwrap.fill(shown, width) if width else shown).replace("$", r"\$")
+
+
+def colour(position: int) -> str:
+    return PALETTE[position % len(PALETTE)]
+
+
+def figure(
+    rows: int = 1, columns: int = 1, *, height: float = 2.4, width: float = WIDTH, **subplots: Any
+) -> tuple[Figure, np.ndarray]:
+    """A figure, with `height` in inches for all of it, and its axes shaped (rows, columns)."""
+    fig = Plot(figsize=(width, height), layout="constrained", facecolor="white")
+    axes = fig.subplots(rows, columns, squeeze=False, **subplots)
+    for ax in axes.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(which="both", labelsize=FONT - 1)
+        for text in (ax.xaxis.label, ax.yaxis.label, ax.xaxis.offsetText, ax.yaxis.offsetText):
+            text.set_fontsize(FONT)
+    return fig, axes
+
+
+def panels(count: int, most_columns: int = 3, *, row_height: float = 2.0, **subplots: Any) -> tuple[Figure, list[Axes]]:
+    """That many axes in an even grid, with room for `finish`."""
+    rows = -(-count // most_columns)
+    fig, axes = figure(rows, -(-count // rows), height=rows * row_height + 0.6, **subplots)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return fig, list(axes.flat[:count])
+
+
+def title(ax: Axes, text: str, width: int = 40) -> None:
+    """The heading of one panel; it may hold users' text."""
+    ax.set_title(plain(text, width), fontsize=FONT, y=1)  # a fixed place spares a costly search for one
+
+
+def log_scale(ax: Axes, axis: str = "y") -> None:
+    """A logarithmic axis with plain numbers, which also reads well over less than a decade. Call it last."""
+    ax.set(**{f"{axis}scale": "log"})
+    ax.autoscale_view()
+    target = ax.yaxis if axis == "y" else ax.xaxis
+    low, high = sorted(target.get_view_interval())
+    if high < 4 * low:
+        target.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        target.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
+    target.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,g}".replace("e+0", "e").replace("e-0", "e-")))
+    target.set_minor_locator(ticker.NullLocator())
+
+
+def finish(fig: Figure, heading: str, *, converged: bool = True, legend: Mapping[str, Any] | None = None) -> Figure:
+    """Add the heading, which says so if the fit has not converged, and a legend of artists by label."""
+    heading = heading if converged else f"{NOT_CONVERGED}: {heading}"
+    fig.suptitle(
+        plain(heading, int(fig.get_figwidth() * 12)),
+        fontsize=FONT + 1,
+        color=INK if converged else WARNING,
+        fontweight="normal" if converged else "bold",
+    )
+    if legend:
+        longest = max(map(len, legend))
+        columns = max(1, min(len(legend), int(fig.get_figwidth() * 16 / (min(longest, 60) + 7))))
+        names = [plain(name, 60) for name in legend]
+        fig.legend(legend.values(), names, loc="outside lower center", ncols=columns, frameon=False, fontsize=FONT - 1)
+    return fig
+
+
+def key(color: str = POSTERIOR, marker: str = "o", *, hollow: bool = False, **line: Any) -> Line2D:
+    """An entry for a legend. A hollow marker means prior-driven."""
+    return Line2D([], [], color=color, marker=marker, ms=4.5, mfc="white" if hollow else color, **line)
+
+
+def intervals(
+    ax: Axes,
+    positions: Any,
+    table: pd.DataFrame,
+    *,
+    centre: str = "median",
+    color: str = POSTERIOR,
+    marker: str = "o",
+    vertical: bool = False,
+) -> None:
+    """A point and a line from ``lower`` to ``upper`` for each row.
+
+    Columns ``prior_lower`` and ``prior_upper`` add a grey bar behind; ``prior_driven`` makes points hollow.
+    """
+    lines, positions = ax.vlines if vertical else ax.hlines, np.asarray(positions, dtype=float)
+    if "prior_lower" in table:
+        lines(positions, table["prior_lower"], table["prior_upper"], color=PRIOR, lw=6, zorder=1)
+    lines(positions, table["lower"], table["upper"], color=color, lw=1.5, zorder=2)
+    hollow = table["prior_driven"].to_numpy(bool) if "prior_driven" in table else np.zeros(len(table), bool)
+    points = (positions, table[centre].to_numpy())
+    fill = np.where(hollow, "white", color).tolist()
+    ax.scatter(*points[:: 1 if vertical else -1], s=18, marker=marker, c=fill, edgecolors=color, zorder=3)
+
+
+def forest(ax: Axes, names: Sequence[str], series: Sequence[pd.DataFrame], *, centre: str = "median") -> None:
+    """One line for each name, from the top. Each table of `series` has a row for each, as `intervals` takes it;
+    series i has ``colour(i)`` and ``MARKERS[i]``."""
+    for i, table in enumerate(series):
+        offset = 0.7 * ((i + 0.5) / len(series) - 0.5)
+        marker = MARKERS[i % len(MARKERS)]
+        intervals(ax, np.arange(len(names)) + offset, table, centre=centre, color=colour(i), marker=marker)
+    ax.set_yticks(range(len(names)), [plain(name, 48) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
