@@ -55,13 +55,17 @@ def fingerprint(spec: Specification, options: SamplerOptions) -> str:
     return _digest([table, data.source, data.unit, asdict(spec.settings), asdict(options)])
 
 
+def require_distinct(names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{count} fits are named {name!r}; give each once, under its own name.")
+
+
 class Store:
     """Keeps each fit as ``NAME/fit.nc``. With no folder it keeps nothing."""
 
     def __init__(self, out: Folder | None, names: Sequence[str]) -> None:
-        for name, count in Counter(names).items():
-            if count > 1:
-                raise InputError(f"{count} fits are named {name!r}; give each its own name.")
+        require_distinct(names)
         self.folder = None if out is None else prepare_folder(out)
         self._spellings = Counter(name.lower() for name in names)
 

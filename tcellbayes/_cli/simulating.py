@@ -30,10 +30,18 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--seed", type=int, metavar="S")
     parser.add_argument("--out", metavar="FILE", help="write a CSV or xlsx file instead")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    add_noise_options(parser)
+    parser.set_defaults(run=_simulate)
+
+
+def add_noise_options(parser: argparse.ArgumentParser) -> None:
     noise = parser.add_argument_group("observation noise", "There is none by default.")
     for name, text in _NOISE.items():
         noise.add_argument(f"--{name.replace('_', '-')}", type=float, default=0.0, metavar="X", help=text)
-    parser.set_defaults(run=_simulate)
+
+
+def noise_keywords(args: argparse.Namespace) -> dict[str, float]:
+    return {name: getattr(args, name) for name in _NOISE}
 
 
 def _simulate(args: argparse.Namespace) -> None:
@@ -45,7 +53,7 @@ def _simulate(args: argparse.Namespace) -> None:
     if args.parameters is None:
         log.info("Simulating the demo's four organs at 4 h steps; give a PARAMETERS file for your own.")
     parameters = EXAMPLE if args.parameters is None else read_parameters(args.parameters, settings)
-    noise = {name: getattr(args, name) for name in _NOISE}
+    noise = noise_keywords(args)
     table = tb.simulate(
         parameters, args.times, args.replicates, args.initial_cells, args.seed, **noise
     )._to_complete_frame()

@@ -1,0 +1,107 @@
+"""`batch`, and its result."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tcellbayes._analyses.batch import combined, fit_all, plan
+from tcellbayes._analyses.store import Folder, study_options
+from tcellbayes._api.fit import Fit, load
+from tcellbayes._api.many import ManyFits
+from tcellbayes._api.model import Model
+from tcellbayes._errors import InputError, suggest
+from tcellbayes._experiment.experiment import Experiment
+from tcellbayes._experiment.read import read
+from tcellbayes._files.writing import write_table
+from tcellbayes._inference.options import SamplerOptions
+from tcellbayes._inference.posterior import for_export
+from tcellbayes._inference.summary import Interval
+from tcellbayes._model.settings import load_settings
+
+
+class Batch(ManyFits):
+    """What `batch` fitted. The draws stay on disk until `load` opens them."""
+
+    def summary(self) -> pd.DataFrame:
+        """The combined table: a row for each fit and parameter, and one with the ``error`` of each failed fit."""
+        return self._study.labelled(combined(self._study))
+
+    def load(self, name: str) -> Fit:
+        """The fit of that name."""
+        fits = self._study.fits
+        if name not in fits.index:
+            raise InputError(f"The batch has no fit named {name!r}. {suggest(str(name), fits.index)}")
+        if name in self._study.failed:
+            raise InputError(f"{name} failed, so there is no fit to load: {fits['error'][name]}")
+        return load(fits["file"][name])
+
+    def __repr__(self) -> str:
+        shown = self._study.fits.drop(columns=["error", "file"]).drop(self._study.failed)
+        formats = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "divergent": "{:.2%}"}
+        return self._text("Batch", shown.assign(**{name: shown[name].map(f.format) for name, f in formats.items()}))
+
+
+def batch(
+    data: Any,
+    model: str | os.PathLike[str] = "network",
+    *,
+    out: Folder,
+    prob: float = 0.95,
+    kind: str = "eti",
+    executor: Any = None,
+    progress: bool = True,
+    **keywords: Any,
+) -> Batch:
+    """Fit each condition of each table, saving every fit as it ends. A second call resumes.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Experiment or Model; or a list of them, or a mapping from names to them
+        A `Model` keeps its own settings.
+    model : {"network", "paper", "timed"} or path
+    out : path
+        The folder for ``NAME/fit.nc`` of each fit, and for the combined table ``batch.csv``.
+    prob, kind
+        The intervals, as in `Fit.summary`.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where the fits run. By default here, in turn.
+    progress : bool
+    **keywords
+        Settings, as in `Model`; and ``seed``, ``draws``, ``tune``, ``chains``, ``sampler``, ``target_accept`` and
+        ``starts``, as in `Model.sample`.
+    """
+    return run_batch(data, read, model, out, Interval(prob, kind), keywords, executor=executor, progress=progress)
+
+
+def run_batch(
+    data: Any,
+    reader: Callable[[Any], Experiment],
+    model: str | os.PathLike[str],
+    out: Folder,
+    interval: Interval,
+    keywords: Mapping[str, Any],
+    **running: Any,
+) -> Batch:
+    """`batch` with any `reader` of tables, since the command line has its own."""
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out is {out!r}; give the folder in which to save the fits.")
+    sampling = {field.name: keywords[field.name] for field in fields(SamplerOptions) if field.name in keywords}
+    settings = load_settings(model, **{name: value for name, value in keywords.items() if name not in sampling})
+    planned = plan(_sources(data), settings, reader)
+    result = Batch(fit_all(planned, study_options(out, **sampling), interval, out=out, **running))
+    write_table(for_export(result.summary()), Path(out) / "batch.csv")
+    return result
+
+
+def _sources(data: Any) -> list[Any] | dict[Any, Any]:
+    def inner(source: Any) -> Any:
+        return source._spec if isinstance(source, Model) else source
+
+    if isinstance(data, Mapping):
+        return {name: inner(source) for name, source in data.items()}
+    several = isinstance(data, Iterable) and not isinstance(data, str | pd.DataFrame)
+    return [inner(source) for source in (data if several else [data])]
