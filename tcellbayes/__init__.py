@@ -16,15 +16,18 @@ _HOMES = {
     "compare_models": "_api.ranking",
     "recover": "_api.studies",
     "validate": "_api.studies",
+    "export": "_api.export",
     "load": "_api.fit",
     "moments": "_moments.labelled",
     "simulate": "_process.simulator",
     "read": "_experiment.read",
 }
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "plots"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(f"{__name__}.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'tcellbayes' has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

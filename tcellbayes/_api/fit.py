@@ -14,6 +14,7 @@ from tcellbayes._inference import storage
 from tcellbayes._inference.posterior import Posterior
 from tcellbayes._inference.summary import Interval
 from tcellbayes._inference.verdict import Verdict
+from tcellbayes._report.tables import Tables
 
 
 class Fit:
@@ -68,6 +69,46 @@ class Fit:
         """
         return self._posterior.summary(Interval(prob, kind))
 
+    def derived(self, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
+        """Division times, death half-lives, the cells that leave and arrive, and other quantities in everyday units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`, and each row's ``label``, ``unit`` and ``definition``. Quote the ``median``:
+            times and half-lives have long tails, which sway the mean.
+        """
+        return self.table("derived", prob, kind)
+
+    def table(self, name: str, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
+        """Any table behind the report, which `export` writes to CSV or xlsx.
+
+        Parameters
+        ----------
+        name : {"parameters", "derived", "indices", "predictive", "totals", "misfit", "chains", "settings"}
+        prob, kind
+            As in `summary`.
+        """
+        return Tables(self._posterior, Interval(prob, kind)).named(name)
+
+    def report(
+        self, path: str | os.PathLike[str], prob: float = 0.95, kind: str = "eti", *, sensitivity: Any = None
+    ) -> Path:
+        """Write one HTML page that works offline, replacing any earlier page of that name.
+
+        Parameters
+        ----------
+        path : path
+            Its name ends in ``.html``.
+        prob, kind
+            As in `summary`.
+        sensitivity : optional
+            A prior sensitivity study of this fit, whose refits the report then includes.
+        """
+        from tcellbayes._report.report import write_report
+
+        return write_report(self._posterior, path, Interval(prob, kind), sensitivity)
+
     def predict(self, times: Sequence[float] | None = None, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
         """Frequencies at any times, in hours; by default, at the harvests.
 
@@ -88,6 +129,11 @@ class Fit:
     def __repr__(self) -> str:
         chains, draws = self._posterior.shape
         return f"Fit of {self.data._name}: {chains} chains of {draws} draws, seed {self.seed}\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        from tcellbayes._report.shown import notebook_view
+
+        return notebook_view(self._posterior)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -73,6 +73,7 @@ def _sample_and_write(model: "Model", folder: Path, args: argparse.Namespace) ->
     formats = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format, "prior_driven": ("", "yes").__getitem__}
     print(shown.to_string(float_format="{:.3g}".format, formatters=formats, na_rep="", index_names=True))
     print(f"\n{fit.verdict}")
+    fit.report(folder / "report.html", args.prob, args.kind)
     log.info(f"Wrote fit.nc, summary.csv and report.html to {folder}.")
 
 

@@ -27,7 +27,7 @@ _PIXELS_PER_INCH = 120
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph, after a bold `lead`. The `tone` "good", "bad" or "note" puts it in a box."""
+    """A paragraph, after a bold `lead`. The `tone` "good", "bad" or "note" puts it in a box; "small" is a footnote."""
 
     kind: ClassVar[str] = "text"
     text: str

@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from tcellbayes._analyses.meanings import generation_label
 from tcellbayes._inference.posterior import NOT_CONVERGED
+from tcellbayes._model.specification import Specification
 
 # Okabe and Ito's colours, which stay distinct under every common colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -38,8 +40,17 @@ def plain(text: object, width: int | None = None) -> str:
     return (textwrap.fill(shown, width) if width else shown).replace("$", r"\$")
 
 
+def shortened(text: str, length: int) -> str:
+    """A name cut in the middle, so that names that differ only at the end stay apart."""
+    return text if len(text) <= length else f"{text[: length - 10]}…{text[-9:]}"
+
+
 def colour(position: int) -> str:
     return PALETTE[position % len(PALETTE)]
+
+
+def marker(position: int) -> str:
+    return MARKERS[position % len(MARKERS)]
 
 
 def figure(
@@ -56,10 +67,16 @@ def figure(
     return fig, axes
 
 
+def grid(count: int, most_columns: int) -> tuple[int, int]:
+    """The rows and columns that hold that many panels most evenly."""
+    rows = -(-count // most_columns)
+    return rows, -(-count // rows)
+
+
 def panels(count: int, most_columns: int = 3, *, row_height: float = 2.0, **subplots: Any) -> tuple[Figure, list[Axes]]:
     """That many axes in an even grid, with room for `finish`."""
-    rows = -(-count // most_columns)
-    fig, axes = figure(rows, -(-count // rows), height=rows * row_height + 0.6, **subplots)
+    rows, columns = grid(count, most_columns)
+    fig, axes = figure(rows, columns, height=rows * row_height + 0.6, **subplots)
     for spare in axes.flat[count:]:
         spare.remove()
     return fig, list(axes.flat[:count])
@@ -70,10 +87,12 @@ def title(ax: Axes, text: str, width: int = 40) -> None:
     ax.set_title(plain(text, width), fontsize=FONT, y=1)  # a fixed place spares a costly search for one
 
 
-def log_scale(ax: Axes, axis: str = "y") -> None:
+def log_scale(ax: Axes, axis: str = "y", floor: float = 0) -> None:
     """A logarithmic axis with plain numbers, which also reads well over less than a decade. Call it last."""
     ax.set(**{f"{axis}scale": "log"})
     ax.autoscale_view()
+    if floor:
+        ax.set(**{f"{axis}lim": (floor, 2 * getattr(ax.dataLim, f"{axis}1"))})
     target = ax.yaxis if axis == "y" else ax.xaxis
     low, high = sorted(target.get_view_interval())
     if high < 4 * low:
@@ -82,6 +101,13 @@ def log_scale(ax: Axes, axis: str = "y") -> None:
         target.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
     target.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,g}".replace("e+0", "e").replace("e-0", "e-")))
     target.set_minor_locator(ticker.NullLocator())
+
+
+def generation_axis(ax: Axes, spec: Specification, first: int, last: int, most: int = 10) -> None:
+    """At most about that many ticks, counted back from the last generation, which may be a pooled gate."""
+    ticks = range(last, first - 1, -max(1, round((last - first + 1) / most + 0.3)))
+    ax.set_xticks(ticks, [generation_label(spec, generation) for generation in ticks])
+    ax.set(xlim=(first - 0.6, last + 0.6), xlabel="Generation")
 
 
 def finish(fig: Figure, heading: str, *, converged: bool = True, legend: Mapping[str, Any] | None = None) -> Figure:
@@ -130,13 +156,14 @@ def intervals(
     ax.scatter(*points[:: 1 if vertical else -1], s=18, marker=marker, c=fill, edgecolors=color, zorder=3)
 
 
-def forest(ax: Axes, names: Sequence[str], series: Sequence[pd.DataFrame], *, centre: str = "median") -> None:
+def forest(
+    ax: Axes, names: Sequence[str], series: Sequence[pd.DataFrame], *, centre: str = "median", width: int = 48
+) -> None:
     """One line for each name, from the top. Each table of `series` has a row for each, as `intervals` takes it;
-    series i has ``colour(i)`` and ``MARKERS[i]``."""
+    series i has ``colour(i)`` and ``marker(i)``."""
     for i, table in enumerate(series):
         offset = 0.7 * ((i + 0.5) / len(series) - 0.5)
-        marker = MARKERS[i % len(MARKERS)]
-        intervals(ax, np.arange(len(names)) + offset, table, centre=centre, color=colour(i), marker=marker)
-    ax.set_yticks(range(len(names)), [plain(name, 48) for name in names])
+        intervals(ax, np.arange(len(names)) + offset, table, centre=centre, color=colour(i), marker=marker(i))
+    ax.set_yticks(range(len(names)), [plain(name, width) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)

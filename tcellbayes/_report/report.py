@@ -1,0 +1,155 @@
+"""The report on one fit: which sections it has, and what they say."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from tcellbayes._analyses.indices import NOTATION
+from tcellbayes._analyses.predictive import compartment_bins
+from tcellbayes._inference.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS
+from tcellbayes._inference.posterior import Posterior
+from tcellbayes._inference.summary import LITTLE_NARROWING, LITTLE_SHIFT, Interval
+from tcellbayes._report import data_plots, diagram, estimate_plots, shown
+from tcellbayes._report.methods import methods
+from tcellbayes._report.page import Picture, Section, Table, Text, page_path, write_page
+from tcellbayes._report.tables import Tables
+
+_MOST_ROWS = 6  # of panels in one figure on a printed page
+
+
+def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: Interval, sensitivity: Any) -> Path:
+    path, tables, data = page_path(path), Tables(posterior, interval), posterior.spec.data
+    sections = [
+        Section("Verdict", [*shown.verdict(posterior), *_notices(posterior)]),
+        _data(tables),
+        _parameters(tables),
+        _derived(tables),
+        _indices(tables),
+        _identifiability(tables),
+        *_sensitivity(posterior, sensitivity, interval),
+        _diagnostics(tables),
+        _settings(tables),
+        Section("Methods", [methods(posterior, interval)]),
+    ]
+    title = f"T cell kinetics: {', '.join([data._name, *data.conditions])}"
+    subtitle = f"{shown.run_line(posterior)}. Estimates are posterior medians with {interval} credible intervals."
+    return write_page(path, title, sections, subtitle=subtitle, converged=tables.converged)
+
+
+def _notices(posterior: Posterior) -> list[Text]:
+    reading = " ".join(posterior.spec.data.notes)
+    notices = [Text(" ".join(posterior.verdict.notices), "How the data were used.")]
+    return notices + [Text(reading, "How they were read.")] * bool(reading)
+
+
+def _data(tables: Tables) -> Section:
+    spec, names = tables.spec, list(compartment_bins(tables.spec))
+    together = len(names) <= data_plots.MOST_COLUMNS and len(spec.samples.harvests) <= _MOST_ROWS
+    profiles = [data_plots.predictive(tables)] if together else [data_plots.predictive(tables, name) for name in names]
+    if spec.totals:
+        totals = "The band is for the expected number. Single samples scatter around it, within the orange bars."
+    else:
+        totals = "Cell numbers were not fitted. Frequencies leave overall death open, so the prior sets these curves."
+    return Section(
+        "Data and predictions",
+        [
+            *(Picture(fig, "Each point is one replicate; each panel has its own scale.") for fig in profiles),
+            Picture(data_plots.totals(tables), totals),
+            Picture(
+                data_plots.residuals(tables),
+                "Each frequency's distance from its prediction, in predictive standard deviations. About 95% should "
+                "lie in the grey band, with no trend.",
+            ),
+            Table(
+                shown.misfit(tables),
+                "Fit at each harvest. Misplaced cells would have to change bin for the prediction to match the "
+                "replicates' mean; scatter is what the replicates' variation alone would misplace.",
+            ),
+        ],
+    )
+
+
+def _parameters(tables: Tables) -> Section:
+    arrows = "An arrow's width is the organ's share of the migrants; a hollow arrow is prior-driven."
+    return Section(
+        "Parameters",
+        [
+            Picture(
+                estimate_plots.parameters(tables), "Where the blue line is as long as the grey bar, little was learnt."
+            ),
+            *([Picture(diagram.network(tables), arrows)] if tables.spec.network.organs else []),
+            Table(shown.estimates(tables.parameters), "Parameters."),
+            *shown.definitions(tables.spec, tables.parameters),
+        ],
+    )
+
+
+def _derived(tables: Tables) -> Section:
+    return Section(
+        "Times, half-lives and flows",
+        [
+            Picture(estimate_plots.derived(tables), "Generation 0's time to division counts from the start."),
+            Table(shown.estimates(tables.derived), "Derived quantities."),
+            *shown.definitions(tables.spec, tables.derived),
+        ],
+    )
+
+
+def _indices(tables: Tables) -> Section:
+    organs = " The model has no undivided cells in the organs, so theirs count divided cells only."
+    return Section(
+        "Proliferation indices",
+        [
+            f"{NOTATION} The names are FlowJo's; other programs give the same names to other ratios, so quote the "
+            "formula. Death, migration and a last gate that holds several generations bias these indices, but not "
+            "the quantities above." + organs * bool(tables.spec.network.organs),
+            Picture(data_plots.indices(tables), "Indices of the expected counts, and of each replicate's own."),
+            Table(shown.indices(tables), "Indices of the expected counts."),
+        ],
+    )
+
+
+def _identifiability(tables: Tables) -> Section:
+    return Section(
+        "What the data determine",
+        [
+            "On the scale that makes a quantity's prior a standard normal, its shift is the posterior mean and its "
+            "narrowing is one minus the posterior variance: 0 if nothing was learnt, 1 if it is known exactly. "
+            f"It is prior-driven if it narrowed by less than {LITTLE_NARROWING:g} and shifted by less than "
+            f"{LITTLE_SHIFT:g}, or if data of this kind cannot fix it, however narrow it looks.",
+            Picture(estimate_plots.identifiability(tables), "Grey marks where the posterior is close to the prior."),
+        ],
+    )
+
+
+def _sensitivity(posterior: Posterior, study: Any, interval: Interval) -> list[Section]:
+    """The place of the prior-sensitivity sections."""
+    return []
+
+
+def _diagnostics(tables: Tables) -> Section:
+    return Section(
+        "Sampler diagnostics",
+        [
+            f"A fit has converged if every R-hat is at most {MAX_R_HAT}, every bulk and tail effective sample size "
+            f"(ESS) is at least {MIN_ESS}, and under {MAX_DIVERGENT:.1%} of the draws diverged. This one has "
+            f"{tables.posterior.convergence.figures}.",
+            Picture(estimate_plots.trace(tables), "Chains that have converged overlap and show no trend."),
+            Table(shown.chains(tables), "Chains. A BFMI below 0.3 suggests that the tails were poorly explored."),
+            Table(shown.mixing(tables), "The ten parameters with the smallest effective sample size."),
+        ],
+    )
+
+
+def _settings(tables: Tables) -> Section:
+    captions = {
+        "model": "The model.",
+        "prior": "Priors. “fates” is (α, δ, γ); “division” is γ / (γ + δ); “steps” are changes in logit from one "
+        "generation to the next.",
+        "setting": "Every setting, including priors that this model does not use. A range is [low, high, probability].",
+        "sampling": "Sampling.",
+        "version": "Versions that made the fit.",
+    }
+    groups = dict(iter(tables.settings.groupby("group")))
+    blocks = [Table(groups[name][["name", "value"]].rename(columns=str.title), text) for name, text in captions.items()]
+    return Section("Settings and priors", blocks)

@@ -1,0 +1,110 @@
+"""The verdict and the tables as a reader sees them: headed in words, with intervals in one cell."""
+
+import numpy as np
+import pandas as pd
+
+from tcellbayes._analyses.indices import INDICES
+from tcellbayes._analyses.meanings import family, meaning
+from tcellbayes._inference.posterior import Posterior
+from tcellbayes._inference.summary import Interval
+from tcellbayes._model.specification import Specification
+from tcellbayes._report.page import Table, Text, cell, fragment
+from tcellbayes._report.tables import Tables
+
+
+def notebook_view(posterior: Posterior) -> str:
+    table = Table(estimates(Tables(posterior, Interval()).parameters), "Parameters.")
+    heading = Text(f"{run_line(posterior)}.", f"Fit of {posterior.spec.data._name}.")
+    return fragment([heading, *verdict(posterior), *posterior.verdict.notices, table])
+
+
+def run_line(posterior: Posterior) -> str:
+    chains, draws = posterior.shape
+    return f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws, seed {posterior.run['seed']}"
+
+
+def verdict(posterior: Posterior) -> list[Text]:
+    found = posterior.verdict
+    return [
+        Text(found.convergence, "Did it converge?", "good" if found.converged else "bad"),
+        Text(found.fit, "Does the model fit?", "good" if found.fits else "bad"),
+        Text(found.determined, "What do the data determine?", "note"),
+    ]
+
+
+def estimates(table: pd.DataFrame) -> pd.DataFrame:
+    """Of parameters or of derived quantities."""
+    columns = {
+        "Quantity": table["label"] + " (" + table["unit"] + ")",
+        "Name": table.index,
+        "Median": table["median"],
+        "Interval": _ranges(table["lower"], table["upper"]),
+        "Prior's interval": _ranges(table["prior_lower"], table["prior_upper"]),
+        "Narrowing": _fixed(table["narrowing"], ".2f"),
+        "Shift": _fixed(table["shift"], ".1f"),
+        "prior_driven": table["prior_driven"],
+    }
+    return _like(table, columns)
+
+
+def definitions(spec: Specification, table: pd.DataFrame) -> list[Text]:
+    families = dict.fromkeys(map(family, table.index))
+    return [Text(meaning(spec, name).definition, f"{name}:", "small") for name in families]
+
+
+def indices(tables: Tables) -> pd.DataFrame:
+    table = tables.indices
+    marks = np.where(table["prior_driven"], ", prior-driven", "")
+    cells = table["median"].map(cell) + " (" + _ranges(table["lower"], table["upper"]) + ")" + marks
+    keys = ["compartment", "time_h"]
+    wide = table.assign(cell=cells).pivot(index=keys, columns="quantity", values="cell")
+    wide = wide.reindex(pd.MultiIndex.from_frame(table[keys].drop_duplicates()), columns=list(INDICES)).reset_index()
+    columns = {"Compartment": wide["compartment"]} if tables.spec.network.organs else {}
+    columns["Time"] = wide["time_h"].map("{:g} h".format)
+    columns |= {f"{label}, {formula}": wide[name].fillna("–") for name, (label, _, formula) in INDICES.items()}
+    return _like(table, columns)
+
+
+def misfit(tables: Tables) -> pd.DataFrame:
+    table = tables.misfit
+    columns = {
+        "Harvest": [f"{time:g} h" for time in table.index],
+        "Misplaced cells": _fixed(table["misplaced"], ".1%"),
+        "Scatter": _fixed(table["scatter"], ".1%"),
+        "Data inside 90% bands": _fixed(table["coverage_90"], ".0%"),
+    }
+    return _like(table, columns | ({"Expected / observed total": table["total_ratio"]} if tables.spec.totals else {}))
+
+
+def chains(tables: Tables) -> pd.DataFrame:
+    table = tables.chains.reset_index()
+    heads = {name: "BFMI" if name == "bfmi" else name.replace("_", " ").capitalize() for name in table.columns}
+    return _like(table, {head: table[name] for name, head in heads.items()})
+
+
+def mixing(tables: Tables) -> pd.DataFrame:
+    table = tables.parameters
+    table = table.loc[table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values().index[:10]]
+    columns = {
+        "Name": table.index,
+        "Bulk ESS": table["ess_bulk"],
+        "Tail ESS": table["ess_tail"],
+        "R-hat": _fixed(table["r_hat"], ".3f"),
+        "prior_driven": table["prior_driven"],
+    }
+    return _like(tables.chains, columns)
+
+
+def _ranges(lower: pd.Series, upper: pd.Series) -> pd.Series:
+    return lower.map(cell) + " to " + upper.map(cell)
+
+
+def _fixed(numbers: pd.Series, form: str) -> pd.Series:
+    return numbers.map(lambda x: "–" if np.isnan(x) else format(x, f"z{form}").replace("-", "−"))
+
+
+def _like(table: pd.DataFrame, columns: dict) -> pd.DataFrame:
+    """A table of those columns that keeps the other's interval and convergence labels."""
+    frame = pd.DataFrame(columns).reset_index(drop=True)
+    frame.attrs = dict(table.attrs)
+    return frame

@@ -1,0 +1,111 @@
+"""Every table of a report, as a DataFrame. The plots and the page draw on these alone."""
+
+import json
+from dataclasses import asdict
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tcellbayes import _checks as check
+from tcellbayes._analyses import predictive
+from tcellbayes._analyses.derived import derived_summary, labels
+from tcellbayes._analyses.indices import index_table
+from tcellbayes._analyses.meanings import family
+from tcellbayes._inference.posterior import NOT_CONVERGED, Posterior
+from tcellbayes._inference.summary import Interval
+from tcellbayes._model.description import describe
+
+NAMES = ("parameters", "derived", "indices", "predictive", "totals", "misfit", "chains", "settings")
+CURVE_DRAWS = 1000
+_SAMPLER = ("sampler", "seed", "chains", "tune", "target_accept", "starts", "runs", "interrupted", "seconds")
+
+
+class Tables:
+    """The tables of one posterior with one kind of interval, each computed when first needed."""
+
+    def __init__(self, posterior: Posterior, interval: Interval) -> None:
+        self.posterior, self.interval, self.spec = posterior, interval, posterior.spec
+        self.converged = bool(posterior.convergence.passed)
+
+    def named(self, name: str) -> pd.DataFrame:
+        return getattr(self, check.choice("The table's name", name, NAMES))
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        table = self.posterior.summary(self.interval).join(labels(self.posterior))
+        return self.posterior.labelled(table, self.interval)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        return derived_summary(self.posterior, self.interval)
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        return index_table(self.posterior, self.interval)
+
+    @cached_property
+    def predictive(self) -> pd.DataFrame:
+        table = predictive.frequency_table(self.spec, self._predictions, self.interval)
+        return self.posterior.labelled(table, self.interval)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        values = self.posterior.thinned(CURVE_DRAWS)
+        table = predictive.total_table(self.spec, values, self._predictions, self.interval)
+        return self.posterior.labelled(table, self.interval)
+
+    @cached_property
+    def misfit(self) -> pd.DataFrame:
+        return self._flagged(self.posterior.misfit.copy())
+
+    @cached_property
+    def chains(self) -> pd.DataFrame:
+        statistics = {name: x.values for name, x in self.posterior.idata["sample_stats"].data_vars.items()}
+        energy = statistics["energy"]
+        with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moved
+            bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
+        columns = {
+            "draws": self.posterior.shape[1],
+            "divergences": statistics["diverging"].sum(axis=1),
+            "step_size": statistics["step_size"].mean(axis=1),
+            "steps_per_draw": statistics["n_steps"].mean(axis=1),
+            "acceptance": statistics["acceptance_rate"].mean(axis=1),
+            "bfmi": bfmi,
+            "log_density": statistics["lp"].mean(axis=1),
+        }
+        return self._flagged(pd.DataFrame(columns).rename_axis("chain"))
+
+    @cached_property
+    def settings(self) -> pd.DataFrame:
+        settings, run = asdict(self.spec.settings), self.posterior.run
+        stated, described = settings.pop("priors"), describe(self.spec)
+        priors = {name.removeprefix("prior on "): text for name, text in described if name.startswith("prior on ")}
+        groups = {
+            "model": {name: text for name, text in described if not name.startswith("prior on ")},
+            "setting": settings | {f"priors.{name}": value for name, value in stated.items()},
+            "prior": priors,
+            "sampling": {name: run[name] for name in _SAMPLER} | {"draws": self.posterior.shape[1]},
+            "version": run["versions"],
+        }
+        rows = [
+            (group, name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+            for group, entries in groups.items()
+            for name, value in entries.items()
+        ]
+        return self._flagged(pd.DataFrame(rows, columns=["group", "name", "value"]))
+
+    @property
+    def _predictions(self) -> xr.DataTree:
+        return self.posterior.idata.children["posterior_predictive"]
+
+    def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
+        """`Posterior.labelled` for a table without intervals."""
+        table.attrs["converged"] = self.converged
+        return table.rename_axis(columns=None if self.converged else NOT_CONVERGED)
+
+
+def of_family(table: pd.DataFrame, *families: str) -> pd.DataFrame:
+    """The rows such as ``gamma[0]`` and ``gamma[1]``, from ``"gamma"``."""
+    return table[[family(name) in families for name in table.index]]
