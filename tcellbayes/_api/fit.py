@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from tcellbayes._errors import InputError
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._inference import storage
 from tcellbayes._inference.posterior import Posterior
@@ -103,11 +104,12 @@ class Fit:
         prob, kind
             As in `summary`.
         sensitivity : optional
-            A prior sensitivity study of this fit, whose refits the report then includes.
+            What `sensitivity` returned for this fit. The report then includes its refits as well as power-scaling.
         """
         from tcellbayes._report.report import write_report
 
-        return write_report(self._posterior, path, Interval(prob, kind), sensitivity)
+        study = getattr(sensitivity, "_study", sensitivity)
+        return write_report(self._posterior, path, Interval(prob, kind), study)
 
     def predict(self, times: Sequence[float] | None = None, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
         """Frequencies at any times, in hours; by default, at the harvests.
@@ -139,3 +141,10 @@ class Fit:
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` or the command line wrote."""
     return Fit(storage.load(path))
+
+
+def as_fit(source: Any) -> Fit:
+    """A fit, from itself or from its file."""
+    if not isinstance(source, Fit | str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is not a fit. Give what Model.sample returned, or a fit.nc.")
+    return source if isinstance(source, Fit) else load(source)

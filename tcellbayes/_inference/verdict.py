@@ -85,9 +85,9 @@ def describe_determined(spec: Specification, summary: pd.DataFrame) -> str:
     """About the biology; the noise terms are left to the tables."""
     biology = summary[~summary.index.str.startswith("noise_") & summary["narrowing"].notna()]
     driven = biology["prior_driven"] == 1
-    words = [f"The data determine {_listed(biology.index[~driven])}."]
+    words = [f"The data determine {listed(biology.index[~driven])}."]
     if driven.any():
-        words.append(f"Mostly the prior determines {_listed(biology.index[driven])}.")
+        words.append(f"Mostly the prior determines {listed(biology.index[driven])}.")
     if not spec.totals:
         words.append(
             "Frequencies alone cannot tell overall death, and a change in it would scale every delta and gamma; "
@@ -96,7 +96,7 @@ def describe_determined(spec: Specification, summary: pd.DataFrame) -> str:
     return " ".join(words)
 
 
-def _listed(names: pd.Index) -> str:
+def listed(names: pd.Index) -> str:
     """``gamma[0, 1, 2], onset_median`` from the names of rows."""
     grouped: dict[str, list[str]] = {}
     for name in names:
@@ -109,4 +109,5 @@ def _listed(names: pd.Index) -> str:
 
 def _runs(labels: list[str]) -> str:
     consecutive = all(map(str.isdecimal, labels)) and int(labels[-1]) - int(labels[0]) == len(labels) - 1
-    return f"{labels[0]} to {labels[-1]}" if consecutive and len(labels) > 2 else ", ".join(labels)
+    separator = "; " if any(", " in label for label in labels) else ", "
+    return f"{labels[0]} to {labels[-1]}" if consecutive and len(labels) > 2 else separator.join(labels)

@@ -1,0 +1,100 @@
+"""`sensitivity`, and its result."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from tcellbayes._analyses.alternatives import Refits
+from tcellbayes._analyses.sensitivity import SensitivityStudy, study
+from tcellbayes._analyses.store import Folder
+from tcellbayes._api.fit import Fit, as_fit
+from tcellbayes._inference.summary import Interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Sensitivity:
+    """How much a fit owes to its priors. `sensitivity` makes one, and ``print`` gives its findings."""
+
+    def __init__(self, _study: SensitivityStudy) -> None:
+        self._study = _study
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each parameter and derived quantity.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``verdict`` ("robust", "prior-driven" or "conflict"; "unknown" if nothing could be tested) and its
+            ``reason``; the fit's estimates; the ``alternative`` that moves them most, with its estimates, ``shift``
+            and ``width_ratio``; and the diagnostics of power-scaling.
+        """
+        return self._study.table.copy()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The estimates and their movement under every alternative: a row for each quantity and alternative."""
+        return self._study.details.copy()
+
+    def plot(self) -> "Figure":
+        """Each quantity's shift and change of width under every alternative, beside its verdict."""
+        from tcellbayes._report.sensitivity import plot
+
+        return plot(self._study)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write the study alone as one HTML page. ``fit.report(path, sensitivity=study)`` puts it in the fit's."""
+        from tcellbayes._report.sensitivity import write_sensitivity
+
+        return write_sensitivity(self._study, path)
+
+    def __repr__(self) -> str:
+        found = self._study
+        alternatives = ", ".join(found.details.index.unique("alternative"))
+        scope = f" to the priors on {found.family}" if found.family else " to the priors"
+        return "\n".join([f"Sensitivity{scope}, under: {alternatives}.", *found.findings(), *found.notices])
+
+
+def sensitivity(
+    fit: Fit | str | os.PathLike[str],
+    refits: Refits = None,
+    *,
+    family: str | None = None,
+    prob: float = 0.95,
+    kind: str = "eti",
+    out: Folder | None = None,
+    executor: Any = None,
+    progress: bool = True,
+    **sampling: Any,
+) -> Sensitivity:
+    """Find which results depend on the priors, and whether the data contradict a prior.
+
+    Power-scaling needs only the fit, and is always done. Refits take longer, and see more.
+
+    Parameters
+    ----------
+    fit : Fit or path
+    refits : bool, str, list of str, mapping or path, optional
+        True refits under "flat", "wider", "tighter" and "shifted"; or name some of them. Your own are a mapping from
+        names to priors, as in ``{"slow": {"division_hours": [12, 24]}}``, or a TOML file of the same. Under the
+        name "grid", give a list of values for each prior; every combination is fitted.
+    family : {"fates", "m", "rho", "timing", "noise", "initial_cells"}, optional
+        Change only these priors, in power-scaling and in the built-in refits.
+    prob, kind
+        The intervals, as in `Fit.summary`.
+    out : path, optional
+        A folder that keeps each refit, so that a second call resumes.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Where the refits run. By default here, in turn.
+    progress : bool
+    **sampling
+        ``seed``, ``draws``, ``tune``, ``chains``, ``sampler``, ``target_accept`` and ``starts`` of the refits, as in
+        `Model.sample`. By default, those of the fit.
+    """
+    posterior, interval = as_fit(fit)._posterior, Interval(prob, kind)
+    return Sensitivity(
+        study(posterior, interval, refits, family, sampling, out=out, executor=executor, progress=progress)
+    )

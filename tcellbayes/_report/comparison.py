@@ -1,0 +1,128 @@
+"""The plot and the page of a comparison between conditions."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tcellbayes._analyses.comparison import Contrasts
+from tcellbayes._report import style
+from tcellbayes._report.page import Picture, Section, Table, Text, write_page
+from tcellbayes._report.sensitivity import with_interval
+
+_MOST_PANELS = 3
+_ROW = 0.145  # inches
+_NEAREST_END = 3.0  # the axis covers this ratio, every median, and every interval that is not prior-driven
+
+
+def plot(found: Contrasts, rows: pd.Index | None = None) -> Figure:
+    """Ratios to the reference, in a panel for each condition. By default, of all but the noise terms."""
+    names = _biology(found) if rows is None else rows
+    conditions = dict(found.by_condition())
+    lines = -(-len(conditions) // _MOST_PANELS)
+    fig, axes = style.figure(
+        lines, -(-len(conditions) // lines), height=lines * (_ROW * len(names) + 0.7) + 0.7, sharex=True, sharey=True
+    )
+    for spare in axes.flat[len(conditions) :]:
+        spare.remove()
+    for ax, (name, table) in zip(axes.flat, conditions.items(), strict=False):
+        ratios = table.rename(columns={"ratio_lower": "lower", "ratio_upper": "upper"})
+        ax.axvline(1, color=style.INK, lw=0.7)
+        for differs, (colour, marker) in enumerate([(style.POSTERIOR, "o"), (style.WARNING, "D")]):
+            chosen = ratios[(ratios["differs"] == differs) & ratios.index.isin(names)]
+            if len(chosen):
+                style.intervals(
+                    ax, names.get_indexer(chosen.index), chosen, centre="ratio", color=colour, marker=marker
+                )
+        style.title(ax, name, 90 // axes.shape[1] - 8)
+        ax.set_xlabel(style.plain(f"Ratio to {found.reference}", 90 // axes.shape[1] - 8))
+        ax.grid(axis="y", color="#EDEDED", lw=0.5)
+        ax.set_axisbelow(True)
+        ax.tick_params(axis="y", length=0)
+        ax.tick_params(axis="x", labelbottom=True)
+
+    drawn, first = found.table[found.table.index.isin(names, level="parameter")], axes.flat[0]
+    style.forest(first, list(names), [])
+    determined = drawn.loc[drawn["prior_driven"] == 0, ["ratio_lower", "ratio_upper"]]
+    ends = np.concatenate([determined.to_numpy().ravel(), drawn["ratio"], [1 / _NEAREST_END, _NEAREST_END]])
+    low, high = np.quantile(ends[np.isfinite(ends) & (ends > 0)], [0, 1])
+    first.set_xlim(low * (low / high) ** 0.04, high * (high / low) ** 0.04)
+    style.log_scale(first, "x")
+    legend = {
+        "clear difference": style.key(style.WARNING, "D"),
+        "no clear difference": style.key(),
+        f"hollow: {style.PRIOR_DRIVEN}": style.key(style.INK, hollow=True, ls=""),
+    }
+    heading = f"Ratios between conditions: medians and {found.interval} intervals"
+    return style.finish(fig, heading, converged=found.table.attrs["converged"], legend=legend)
+
+
+def write_comparison(found: Contrasts, path: str | os.PathLike[str]) -> Path:
+    names = _biology(found)
+    parameters = names.isin(found.posteriors[found.reference].parameters().indexes["parameter"])
+    explanation = (
+        "Each interval and probability is for its own contrast, so among many a few will exclude “no difference” by "
+        f"chance. A difference is called clear only if it lies outside wider intervals that hold all "
+        f"{len(found.table)} contrasts at once with probability {100 * found.interval.prob:g}%. The fits are treated "
+        "as independent, and say nothing of variation between repeats of the whole experiment."
+    )
+    pictures = [
+        Picture(plot(found, names[parameters]), "Parameters."),
+        Picture(plot(found, names[~parameters]), "Derived quantities."),
+    ]
+    sections = [
+        Section("Findings", [*found.findings(), *(Text(notice, tone="note") for notice in found.notices), explanation]),
+        Section("Ratios", pictures),
+        *(
+            Section(
+                f"{name} against {found.reference}",
+                [Table(_shown(rows), f"{name} minus, and over, {found.reference}.")],
+            )
+            for name, rows in found.by_condition()
+        ),
+        Section("The fits", [Table(_fits(found))]),
+    ]
+    subtitle = (
+        f"Reference: {found.reference}. Estimates are posterior medians with {found.interval} credible intervals."
+    )
+    converged = found.table.attrs["converged"]
+    return write_page(path, "Comparison of conditions", sections, subtitle=subtitle, converged=converged)
+
+
+def _biology(found: Contrasts) -> pd.Index:
+    names = found.table.index.unique("parameter")
+    return names[~names.str.startswith("noise_")]
+
+
+def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+    higher = rows["prob_higher"]
+    columns = {
+        "Quantity": rows["label"] + " (" + rows["unit"] + "): " + rows.index,
+        "Reference": rows["reference_median"],
+        "Condition": rows["median"],
+        "Difference": with_interval(rows["difference"], rows["difference_lower"], rows["difference_upper"]),
+        "Ratio": with_interval(rows["ratio"], rows["ratio_lower"], rows["ratio_upper"]),
+        "P(higher)": np.select([higher > 0.999, higher < 0.001], ["> 0.999", "< 0.001"], higher.map("{:.3f}".format)),
+        "Clearly": np.where(rows["differs"], np.where(higher > 0.5, "higher", "lower"), ""),
+        "prior_driven": rows["prior_driven"],
+    }
+    frame = pd.DataFrame(columns).reset_index(drop=True)
+    frame.attrs = rows.attrs
+    return frame
+
+
+def _fits(found: Contrasts) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Condition": name,
+            "Data": posterior.spec.data._name,
+            "Samples": len(posterior.spec.samples.labels),
+            "Cell numbers fitted": posterior.spec.totals,
+            "Converged": bool(posterior.convergence.passed),
+            "Model fits": posterior.verdict.fits,
+            "Seed": str(posterior.run["seed"]),
+        }
+        for name, posterior in found.posteriors.items()
+    )
