@@ -7,7 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,7 @@ def study_options(out: Folder | None, **sampling: Any) -> SamplerOptions:
     record = prepare_folder(out) / "seed.txt"
     if sampling.get("seed") is None and record.exists():
         try:
-            return SamplerOptions(**sampling | {"seed": int(record.read_text())})
+            return replace(options, seed=int(record.read_text()))
         except (OSError, ValueError):
             raise InputError(f"{record} does not hold a seed. Give seed= (--seed), or another folder.") from None
     with atomic_path(record) as temporary:

@@ -66,9 +66,8 @@ def _design(args: argparse.Namespace, parameters: "Parameters | None") -> "Exper
         return reading.read_from(args, args.data)
     if parameters is None:
         log.info("The design has the demo's generations and organs; give DATA or --parameters for your own.")
-    cells = {"initial_cells": args.initial_cells} if isinstance(args.initial_cells, float) else {}
     replicates = _REPLICATES if args.replicates is None else args.replicates
-    return tb.simulate(parameters or EXAMPLE, args.times, replicates, seed=0, **cells)
+    return tb.simulate(parameters or EXAMPLE, args.times, replicates, seed=0)  # its counts are not used
 
 
 def _validate(args: argparse.Namespace) -> int:

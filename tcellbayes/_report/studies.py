@@ -32,14 +32,14 @@ def ranks(study: Study) -> Figure:
         ax.axhline(edges[1], color=style.INK, lw=0.8, ls="--")
         ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="rank of the true value")
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        style.title(ax, f"{family}: {rows['covered'].mean():.0%} covered", 24)
+        style.title(ax, f"{family} ({rows['covered'].mean():.0%})", 30)
     legend = {
         "converged": Patch(color=style.POSTERIOR),
         **({"not converged": Patch(color=style.WARNING)} if study.unconverged else {}),
-        "calibrated": style.key(style.INK, "", lw=0.8, ls="--"),
+        "uniform": style.key(style.INK, "", lw=0.8, ls="--"),
         "95% range by chance": Patch(color=style.PRIOR),
     }
-    heading = f"Recovery from simulated experiments, {study.interval} intervals. {study.tally()}"
+    heading = f"Simulated experiments (coverage of {study.interval} intervals). {study.tally()}"
     return style.finish(fig, heading, legend=legend)
 
 
@@ -56,8 +56,8 @@ def left_out(study: Study) -> Figure:
         ax.set_xlim(-0.5, table["generation"].max() + 0.5)
         notes = [f"{time:g} h" + f", {compartment}" * several]
         if compartment == compartments[0]:
-            notes.append(f"{scores['misplaced'][time]:.1%} of {'all' if several else 'the'} cells misplaced")
-        style.title(ax, ": ".join(notes) + ("" if scores["converged"][time] else " (not converged)"), 28)
+            notes.append(f"{scores['misplaced'][time]:.1%}{' of all cells' * several} misplaced")
+        style.title(ax, ": ".join(notes) + ("" if scores["converged"][time] else " (not converged)"), 32)
     legend = {
         f"predicted, {study.interval}": style.key(marker="_"),
         "left out, inside": style.key(style.INK, ls=""),
@@ -86,12 +86,14 @@ def model_ranking(ranking: Ranking) -> Figure:
     fig, ((left, right),) = style.figure(1, 2, height=max(2.8, 1.2 + 0.35 * len(models)))
     reach = 2 * models["diff_se"]
     differences = models.assign(lower=models["elpd_diff"] - reach, upper=models["elpd_diff"] + reach)
-    style.forest(left, list(models.index), [differences], centre="elpd_diff")
+    left.set_yticks(range(len(models)), [style.plain(name, 30) for name in models.index])
+    left.set_ylim(len(models) - 0.5, -0.5)
     left.axvline(0, color=style.PRIOR, zorder=0)
     left.set_xlabel("elpd less the best model's, ± 2 standard errors")
     legend = {}
     for i, (name, rows) in enumerate(ranking.samples.groupby("model", sort=False)):
         marker = style.MARKERS[i % len(style.MARKERS)]
+        style.intervals(left, [i], differences.iloc[[i]], centre="elpd_diff", color=style.colour(i), marker=marker)
         right.scatter(rows["time_h"], rows["pareto_k"], 16, "none", marker=marker, edgecolors=style.colour(i))
         legend[str(name)] = style.key(style.colour(i), marker, hollow=True, ls="")
     right.axhline(ranking.samples["k_limit"].min(), color=style.WARNING, ls="--", lw=1)
