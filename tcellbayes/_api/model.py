@@ -74,7 +74,7 @@ class Model:
         chains: int = SamplerOptions.chains,
         seed: int | None = None,
         sampler: str = SamplerOptions.sampler,
-        target_accept: float = SamplerOptions.target_accept,
+        target_accept: float | None = None,
         starts: int = SamplerOptions.starts,
         cores: int | None = None,
         progress: bool = True,
@@ -84,15 +84,15 @@ class Model:
         Parameters
         ----------
         draws : int, optional
-            Draws in each chain. By default 1000, and up to two longer or more careful runs if needed.
+            Draws in each chain. By default 1000, and up to 4000 while the chains have not converged.
         tune : int
             Warm-up iterations in each chain.
         chains : int
         seed : int, optional
             The same seed gives the same draws, on any number of cores. By default one is chosen and recorded.
         sampler : {"nutpie", "pymc"}
-        target_accept : float
-            Higher values take smaller steps, and diverge less.
+        target_accept : float, optional
+            Higher values take smaller steps, and diverge less. By default 0.9, or more if the warm-up diverges.
         starts : int
             Optimiser runs that look for the modes from which the chains start.
         cores : int, optional

@@ -12,8 +12,8 @@ _SAMPLER_FLAGS: dict[str, tuple[Any, str, str]] = {
     "seed": (int, "S", "repeat a run exactly (default: one is chosen and recorded)"),
     "chains": (int, "N", "default: 4"),
     "draws": (int, "N", "per chain (default: 1000, and more if needed)"),
-    "tune": (int, "N", "warm-up iterations per chain (default: 600)"),
-    "target_accept": (float, "P", "higher takes smaller steps (default: 0.9)"),
+    "tune": (int, "N", "warm-up iterations per chain (default: 800)"),
+    "target_accept": (float, "P", "higher takes smaller steps (default: 0.9, and more if needed)"),
     "sampler": (str, "{nutpie,pymc}", "default: nutpie"),
 }
 

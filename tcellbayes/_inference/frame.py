@@ -1,31 +1,43 @@
 """A frame in which the posterior is close to a standard normal, so that NUTS needs few steps.
 
-It is a dense mass matrix with a bend. Parameters that the data determine only together lie along curved
-ridges. The frame follows them: it displaces each point by a quadratic in the few directions along which the
-posterior is longest. The displacement is at right angles to those directions, so volumes do not change.
+It is a dense mass matrix with two corrections, all learnt from draws.
+
+- A bend. Parameters that the data determine only together lie along curved ridges. Each point is displaced
+  by a quadratic in the few directions along which the posterior is longest. The displacement is at right
+  angles to those directions, so volumes do not change.
+- Knees. A quantity that the data bound only from above has, on the log scale, a long tail and then a wall.
+  Above its knee such a coordinate is measured on the linear scale instead.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
+
+from tcellbayes._kernels.coordinates import FAR
 
 SOFT_DIRECTIONS = 6
 _WIDEST = 2.0  # no direction is given a larger standard deviation from curvature alone
+_NO_KNEE = 1e6
+_KNEES = np.append(np.arange(-1.5, 3, 0.25), _NO_KNEE)  # those tried, from a coordinate's median
+_SKEWED = -0.4
 
 
 class Frame(NamedTuple):
-    """x = centre + scale z + bend (u ⊗ u), with u = soft z."""
+    """w = centre + scale z + bend (u ⊗ u) with u = soft z, and then x = knee + log softplus(w − knee)."""
 
     centre: np.ndarray
     scale: np.ndarray
     soft: np.ndarray
     bend: np.ndarray
+    knee: np.ndarray
 
     @classmethod
     def linear(cls, centre: np.ndarray, scale: np.ndarray) -> "Frame":
         size = len(centre)
-        return cls(centre, np.ascontiguousarray(scale), np.empty((0, size)), np.empty((0, 0, size)))
+        unbent = np.empty((0, size)), np.empty((0, 0, size))
+        return cls(centre, np.ascontiguousarray(scale), *unbent, np.full(size, _NO_KNEE))
 
     @classmethod
     def identity(cls, size: int) -> "Frame":
@@ -40,10 +52,12 @@ class Frame(NamedTuple):
         return cls.linear(optimum, directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST**-2)))
 
     def refined(self, points: np.ndarray) -> "Frame":
-        """The frame of these draws. With few of them it stays close to this one."""
+        """The frame of these draws; this one, if they are too few."""
         count, size = points.shape
-        if count < 5 * size or not points.std(axis=0).all():
+        if len(np.unique(points[:, 0])) < 5 * size:
             return self
+        knee = _least_skewed_knees(points)
+        points = _straighten(points, knee)
         centred, spread = points - points.mean(axis=0), points.std(axis=0)
         variances, directions = np.linalg.eigh(np.corrcoef(points.T))
         soft = min(SOFT_DIRECTIONS, size - 1)
@@ -53,21 +67,35 @@ class Frame(NamedTuple):
         features = np.hstack([pairs, u])
         shrinkage = np.diag([float(size)] * soft**2 + [0.0] * soft)
         bend = np.linalg.solve(features.T @ features + shrinkage, features.T @ centred)[: soft**2]
-        straight = centred - pairs @ bend
-        covariance = (straight.T @ straight + 1e-3 * self.scale @ self.scale.T) / count
-        scale, bend = np.linalg.cholesky(covariance), bend.reshape(soft, soft, size)
-        return Frame(points.mean(axis=0) - np.trace(bend), scale, project @ scale, np.ascontiguousarray(bend))
+        scale = np.linalg.cholesky(np.cov((centred - pairs @ bend).T))
+        bend = np.ascontiguousarray(bend.reshape(soft, soft, size))
+        return Frame(points.mean(axis=0) - np.trace(bend), scale, project @ scale, bend, knee)
 
     def place(self, positions: np.ndarray) -> np.ndarray:
         """x from z."""
-        return self.centre + positions @ self.scale.T + self._displacement(positions)
+        w = self.centre + positions @ self.scale.T + self._displacement(positions)
+        past = w - self.knee
+        return np.where(past > -FAR, self.knee + np.log(np.logaddexp(0, np.maximum(past, -FAR))), w)
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """z from x. The displacement leaves u as it is, so u can be read before undoing it."""
         inverse = np.linalg.inv(self.scale).T
-        displaced = (points - self.centre) @ inverse
+        displaced = (_straighten(points, self.knee) - self.centre) @ inverse
         return displaced - self._displacement(displaced) @ inverse
 
     def _displacement(self, positions: np.ndarray) -> np.ndarray:
         u = positions @ self.soft.T
         return np.einsum("...a,...b,abi->...i", u, u, self.bend, optimize=True)
+
+
+def _straighten(points: np.ndarray, knee: np.ndarray) -> np.ndarray:
+    """w from x."""
+    linear = np.exp(np.clip(points - knee, -FAR, FAR))
+    return np.where(points - knee > -FAR, knee + linear + np.log(-np.expm1(-linear)), points)
+
+
+def _least_skewed_knees(points: np.ndarray) -> np.ndarray:
+    knees = np.median(points, axis=0) + _KNEES[:, None]
+    skews = np.array([stats.skew(_straighten(points, knee)) for knee in knees])
+    best = np.take_along_axis(knees, np.abs(skews).argmin(axis=0)[None], axis=0)[0]
+    return np.where(skews[-1] < _SKEWED, best, _NO_KNEE)

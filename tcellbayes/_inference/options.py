@@ -15,11 +15,11 @@ class SamplerOptions:
     """`Model.sample` explains each. These, the data and the settings decide the draws."""
 
     draws: int | None = None
-    tune: int = 600
+    tune: int = 800
     chains: int = 4
     seed: int = None  # type: ignore[assignment]  # None draws one, so that every fit can be repeated
     sampler: str = "nutpie"
-    target_accept: float = 0.9
+    target_accept: float | None = None
     starts: int = 12
 
     def __post_init__(self) -> None:
@@ -31,7 +31,7 @@ class SamplerOptions:
                 "seed", secrets.randbelow(10**9) if self.seed is None else self.seed, low=0, high=MAX_SEED
             ),
             "sampler": check.choice("sampler", self.sampler, ("nutpie", "pymc")),
-            "target_accept": check.probability("target_accept", self.target_accept),
+            "target_accept": None if self.target_accept is None else check.probability("target_accept", self.target_accept),
             "starts": check.whole("starts", self.starts, high=1000),
         }
         for name, value in checked.items():

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from tcellbayes._errors import log
 from tcellbayes._inference.coordinates import Coordinates
 from tcellbayes._inference.density import Density, building
-from tcellbayes._inference.diagnostics import Convergence, convergence, worst_r_hat
+from tcellbayes._inference.diagnostics import MAX_DIVERGENT, convergence, worst_r_hat
 from tcellbayes._inference.frame import Frame
 from tcellbayes._inference.groups import assemble
 from tcellbayes._inference.libraries import versions
@@ -26,8 +26,10 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._progress import progress_bar
 
 RIVAL_MASS = 0.05  # a mode with this fraction of the best one's mass gets a chain, and a mention
-EXTENSIONS = 2  # further runs, each twice as long, if the user left the number of draws open
+EXTENSIONS = 3  # further runs, if the user left the number of draws open
 _FEW_DIVERGENCES = 0.001
+_BOLD, _CAREFUL = 0.9, 0.96  # target acceptance rates
+_GENTLER = 0.3  # what is left of the rejection rate after a run that diverged
 _CHAINS_AGREE = 1.5  # the R-hat below which chains from different modes may share a frame
 _LEAST_TUNING = 10
 _LEAST_KEPT = 4
@@ -38,6 +40,10 @@ class Draws:
     points: np.ndarray  # (chains, draws, coordinates)
     statistics: dict[str, np.ndarray]
     interrupted: bool
+
+    def followed_by(self, more: "Draws") -> "Draws":
+        statistics = {name: np.hstack([x, more.statistics[name]]) for name, x in self.statistics.items()}
+        return Draws(np.hstack([self.points, more.points]), statistics, more.interrupted)
 
 
 def sample(
@@ -57,11 +63,11 @@ def sample(
         optima = find_optima(spec, density, options.starts, search_rng, progress)
         modes = [optimum for optimum in optima if optimum.log_mass > optima[0].log_mass + np.log(RIVAL_MASS)]
         chains = _Chains(density, modes, options, chain_rng, cores or available_cores(), progress)
-        draws, stage, runs = _draw(spec, chains, options)
+        open_ended = options.draws is None and options.chains > 1
+        draws, stage = _draw(spec, chains, _warm_up(chains, options), EXTENSIONS * open_ended)
         idata = assemble(spec, density.coordinates.constrain(draws.points), draws.statistics, prediction_rng)
     run: dict[str, Any] = asdict(options) | {
-        "target_accept": stage.target_accept,
-        "runs": runs,
+        "final_target_accept": stage.target_accept,
         "interrupted": draws.interrupted,
         "rival_modes": [float(np.exp(mode.log_mass - modes[0].log_mass)) for mode in modes[1:]],
         "seconds": round(time.perf_counter() - began, 1),
@@ -70,38 +76,40 @@ def sample(
     return Posterior(spec, idata, run)
 
 
-def _draw(spec: Specification, chains: "_Chains", options: SamplerOptions) -> tuple[Draws, Stage, int]:
-    """A quarter of the warm-up tunes the pilot, half is the pilot, and a quarter tunes the real run."""
-    quarter = max(options.tune // 4, _LEAST_TUNING)
-    stage = Stage(quarter, options.draws or DEFAULT_DRAWS, options.target_accept, max_depth=9)
-    pilot = chains.run(Stage(quarter, 2 * quarter, min(0.85, stage.target_accept), max_depth=6), "Warming up")
-    draws = None if pilot is None or pilot.interrupted else chains.run(stage, "Sampling")
+def _warm_up(chains: "_Chains", options: SamplerOptions) -> Stage:
+    """The warm-up is spent, in eighths: 1 + 1 on a first pilot, 1 + 3 on a second, and 2 on tuning the real run."""
+    eighth = max(options.tune // 8, _LEAST_TUNING)
+    for draws in (eighth, 3 * eighth):
+        pilot = chains.run(Stage(eighth, draws, _BOLD, max_depth=6), "Warming up")
+        if pilot is None or pilot.interrupted:
+            raise KeyboardInterrupt
+        rough = pilot.statistics["diverging"].mean() > _FEW_DIVERGENCES
+    target_accept = options.target_accept or (_CAREFUL if rough else _BOLD)
+    return Stage(2 * eighth, options.draws or DEFAULT_DRAWS, target_accept, max_depth=9)
+
+
+def _draw(spec: Specification, chains: "_Chains", stage: Stage, extensions: int) -> tuple[Draws, Stage]:
+    """Run the stage. While the result is unsettled, run it again: with smaller steps if it diverged."""
+    draws = chains.run(stage, "Sampling")
     if draws is None:
         raise KeyboardInterrupt
-    for runs in range(1, EXTENSIONS + 1):
-        if options.draws or options.chains == 1 or draws.interrupted:
-            return draws, stage, runs
+    for extension in range(extensions):
+        if draws.interrupted:
+            break
         values = spec.values(chains.density.coordinates.constrain(draws.points))
         found = convergence(by_parameter(spec, values), draws.statistics["diverging"])
-        divergent = found.divergent >= _FEW_DIVERGENCES
-        if (found.passed and (runs > 1 or not divergent)) or (runs > 1 and found.r_hat > _CHAINS_AGREE):
-            return draws, stage, runs
-        longer = _extended(stage, found, divergent)
+        too_bold = found.divergent >= (MAX_DIVERGENT if stage.target_accept >= _CAREFUL else _FEW_DIVERGENCES)
+        if (found.mixed and not too_bold) or (extension and found.r_hat > _CHAINS_AGREE):
+            break
         if chains.progress:
-            log.info(f"Not settled yet ({found.figures}): sampling again with {longer.draws} draws.")
-        again = chains.run(longer, "Sampling again")
-        if again is None or again.points.size < draws.points.size:
-            return replace(draws, interrupted=True), stage, runs
-        draws, stage = again, longer
-    return draws, stage, EXTENSIONS + 1
-
-
-def _extended(stage: Stage, found: Convergence, divergent: bool) -> Stage:
-    return replace(
-        stage,
-        draws=stage.draws * (1 if found.mixed else 2),
-        target_accept=1 - (1 - stage.target_accept) / (3 if divergent else 1),
-    )
+            log.info(f"Not settled yet ({found.figures}): sampling {'with smaller steps' if too_bold else 'more'}.")
+        if too_bold:
+            stage = replace(stage, target_accept=1 - (1 - stage.target_accept) * _GENTLER)
+        more = chains.run(stage, "Sampling on")
+        if more is None or len(more.points) < len(draws.points) or (too_bold and more.interrupted):
+            return replace(draws, interrupted=True), stage
+        draws = more if too_bold else draws.followed_by(more)
+    return draws, stage
 
 
 class _Chains:

@@ -1,6 +1,6 @@
 """From the sampler's position to the free variables, and the adjoint; `_inference.coordinates` explains the maps.
 
-The position z is first placed in the frame, x = centre + scale z + bend (u ⊗ u) with u = soft z. Then each
+The position z is first placed in the frame, which gives the point x. Then each
 row of `blocks`, (kind, start, length), maps its part of x into range. The result lists the free variables
 in order, and last the log-Jacobian up to a constant.
 """
@@ -11,14 +11,15 @@ from tcellbayes._kernels.rows import in_place, kernel
 
 REAL, POSITIVE, PROBABILITY, SHARES, HAZARDS, FATES = range(6)
 HAZARD_UNIT = 0.1  # so that a step of one in any coordinate is of a similar size
+FAR = 36.0  # this far below its knee, a coordinate is unchanged to double precision
 Matrix = np.ndarray
 
 
 @kernel
 def constrain(
-    z: Matrix, centre: Matrix, scale: Matrix, soft: Matrix, bend: Matrix, blocks: Matrix
+    z: Matrix, centre: Matrix, scale: Matrix, soft: Matrix, bend: Matrix, knee: Matrix, blocks: Matrix
 ) -> tuple[Matrix, Matrix, Matrix]:
-    """The tape is the derivative of the result with respect to x, and u."""
+    """The tape is the derivative of the result with respect to the frame's w, and u."""
     x, u = centre.copy(), np.zeros(len(soft))
     for j in range(len(z)):
         for a in range(len(u)):
@@ -29,6 +30,13 @@ def constrain(
         for b in range(len(u)):
             for i in range(len(x)):
                 x[i] += bend[a, b, i] * u[a] * u[b]
+    log_slope, d_log_slope = np.zeros(len(x)), np.zeros(len(x))
+    for i in range(len(x)):
+        past = x[i] - knee[i]
+        if past > -FAR:
+            softplus, rise = max(past, 0.0) + np.log1p(np.exp(-abs(past))), 1 / (1 + np.exp(-past))
+            x[i] = knee[i] + np.log(softplus)
+            log_slope[i], d_log_slope[i] = np.log(rise / softplus), 1 - rise - rise / softplus
 
     size = len(x) + 1
     for k in range(len(blocks)):
@@ -49,6 +57,12 @@ def constrain(
         else:
             _elementwise(x, y, slopes, kind, start, length, at)
             at += length
+    for i in range(len(x)):
+        slope = np.exp(log_slope[i])
+        for k in range(size):
+            slopes[k, i] *= slope
+        y[-1] += log_slope[i]
+        slopes[-1, i] += d_log_slope[i]
     return y, slopes, u
 
 
@@ -59,6 +73,7 @@ def constrain_adjoint(
     scale: Matrix,
     soft: Matrix,
     bend: Matrix,
+    _knee: Matrix,
     _blocks: Matrix,
     _y: Matrix,
     slopes: Matrix,

@@ -1,7 +1,7 @@
 """The PyMC model.
 
-Every number that comes from the data or a prior is a ``pm.Data``. Two models that differ only in such
-numbers have the same graph, and so share one compiled function.
+With the fast engine, every number that comes from the data or a prior is a ``pm.Data``. Two models that
+differ only in such numbers have the same graph, and so share one compiled function.
 """
 
 from typing import Any
@@ -12,10 +12,11 @@ import pymc as pm
 from tcellbayes._kernels.op import LOG_TOTAL, RECURSION, SPREAD, TIMED_FATES
 from tcellbayes._model.distributions import Prior
 from tcellbayes._model.fused import FusedMvNormal, wrapped_moments
-from tcellbayes._model.observation import log_total_moments, noise_vector, observed_moments
+from tcellbayes._model.observation import log_total_moments, noise_vector, noisy_moments, together
 from tcellbayes._model.samples import Panels
 from tcellbayes._model.specification import DIMS, Specification
 from tcellbayes._moments.fast import bin_moments
+from tcellbayes._moments.frequencies import frequency_covariance
 from tcellbayes._moments.plain import bin_moment_graph
 from tcellbayes._process.arrays import Array
 from tcellbayes._process.probabilities import CURVES, Values, factors, fates_by_step
@@ -29,35 +30,13 @@ def build_model(spec: Specification) -> pm.Model:
     with pm.Model(coords=spec.coords | observed_coords) as model:
         free = {prior.name: _free_variable(prior) for prior in spec.priors}
         values = spec.values(free)
-        for name in DIMS:
+        for name, dim in DIMS.items():
             if name in values and name not in free:
-                pm.Deterministic(name, values[name], dims=DIMS[name])
-
-        mean, cov = _count_moments(spec, values)
+                pm.Deterministic(name, values[name], dims=dim)
         start = free["initial_cells"] if spec.initial_cells is None else _data("initial_cells", spec.initial_cells)
         noise = noise_vector(values, start) + _data(BLUR, np.zeros(4 + spec.totals))
-        panels = Panels(*(_data(f"panel_{name}", array) for name, array in samples.panels._asdict().items()))
-        panel_of, columns = _data("panel_of", samples.panel_of), _data("columns", samples.columns)
-
-        if spec.settings.engine == "fast":
-            normal, (mu, sigma) = FusedMvNormal, wrapped_moments(mean, cov, noise, *panels, panel_of, columns)
-        else:
-            normal, (mu, sigma) = pm.MvNormal, observed_moments(mean, cov, noise, panels, panel_of, columns)
-        observed = _data("observed_frequencies", samples.observed)
-        normal("frequencies", mu=mu, cov=sigma, observed=observed, dims=("sample", "free_bin"))
-
-        if spec.totals:
-            if spec.settings.engine == "fast":
-                mu, sigma = LOG_TOTAL(mean, cov, noise, *panels, panel_of)
-            else:
-                mu, sigma = (moment[panel_of] for moment in log_total_moments(mean, cov, noise, panels))
-            observed = _data("observed_log_total", samples.log_totals)
-            pm.Normal("log_total", mu, sigma, observed=observed, dims="sample")
+        (_observe_fast if spec.settings.engine == "fast" else _observe_plain)(spec, values, noise)
     return model
-
-
-def _data(name: str, value: Any, **kwargs: Any) -> Array:
-    return pm.Data(name, np.array(value, order="C"), **kwargs)
 
 
 def _free_variable(prior: Prior) -> Array:
@@ -66,13 +45,44 @@ def _free_variable(prior: Prior) -> Array:
     return getattr(pm, prior.kind)(prior.name, *arguments, shape=prior.shape, dims=tuple(prior.coords) or None)
 
 
-def _count_moments(spec: Specification, values: Values) -> tuple[Array, Array]:
-    if spec.settings.engine == "plain":
-        return bin_moment_graph(spec.network, values, spec.samples.harvests.tolist(), spec.settings.covariance)
+def _observe_plain(spec: Specification, values: Values, noise: Array) -> None:
+    """The likelihood as the paper writes it: a dense scan, and one ``MvNormal`` for each set of like samples."""
+    samples, panels = spec.samples, spec.samples.panels
+    mean, cov = bin_moment_graph(spec.network, values, samples.harvests.tolist(), spec.settings.covariance)
+    frequency, relative = noisy_moments(mean, cov, noise, panels)
+    for panel, same_total in enumerate(together(panels)):
+        free = np.flatnonzero(panels.column[panel] >= 0)
+        if len(free):
+            sigma = frequency_covariance(frequency[panel], relative[panel], same_total)[free][:, free]
+            observed = samples.frequencies[samples.panel_of == panel][:, free]
+            pm.MvNormal(f"frequencies_{panel}", mu=frequency[panel, free], cov=sigma, observed=observed)
+    if spec.totals:
+        _observe_totals(spec, *(moment[samples.panel_of] for moment in log_total_moments(mean, cov, noise, panels)))
+
+
+def _observe_fast(spec: Specification, values: Values, noise: Array) -> None:
+    """The same likelihood through the kernels, as one ``MvNormal`` for all samples."""
+    samples, curves = spec.samples, spec.settings.curves
     plan = {name: _data(f"plan_{name}", array) for name, array in spec.plan.items()}
-    if spec.settings.curves:
-        switches = np.array([name in spec.settings.curves for name in CURVES], dtype=np.int32)
+    if curves:
+        switches = np.array([name in curves for name in CURVES], dtype=np.int32)
         fates = TIMED_FATES(values["delta"], values["gamma"], values["timing"], switches, plan["hours"])[0]
     else:
         fates = fates_by_step(spec.network, values, plan["hours"])
-    return bin_moments(factors(spec.network, values, fates), plan, RECURSION, SPREAD)
+    mean, cov = bin_moments(factors(spec.network, values, fates), plan, RECURSION, SPREAD)
+
+    panels = Panels(*(_data(f"panel_{name}", array) for name, array in samples.panels._asdict().items()))
+    inputs = (mean, cov, noise, *panels, _data("panel_of", samples.panel_of))
+    mu, sigma = wrapped_moments(*inputs, _data("columns", samples.columns))
+    observed = _data("observed_frequencies", samples.observed)
+    FusedMvNormal("frequencies", mu=mu, cov=sigma, observed=observed, dims=("sample", "free_bin"))
+    if spec.totals:
+        _observe_totals(spec, *LOG_TOTAL(*inputs))
+
+
+def _observe_totals(spec: Specification, mu: Array, sigma: Array) -> None:
+    pm.Normal("log_total", mu, sigma, observed=_data("observed_log_total", spec.samples.log_totals), dims="sample")
+
+
+def _data(name: str, value: Any, **kwargs: Any) -> Array:
+    return pm.Data(name, np.array(value, order="C"), **kwargs)

@@ -13,11 +13,11 @@ RANGE_PROBABILITY = 0.9
 # Log-normal priors, as ranges.
 DEFAULT_RANGES = {
     "onset_median": [12, 100],
-    "onset_width": [0.05, 0.5],
+    "onset_width": [0.02, 0.4],
     "stop_median": [48, 600],
-    "stop_width": [0.05, 0.5],
+    "stop_width": [0.07, 0.3],
     "death_wave_median": [48, 600],
-    "death_wave_width": [0.05, 0.5],
+    "death_wave_width": [0.07, 0.3],
     "death_wave_half_life": [12, 300],
     "noise_cv": [0.03, 0.5],
     "noise_counting": [0.3, 300],

@@ -75,8 +75,9 @@ def bin_moment_graph(network: Network, values: Values, times: Sequence[float], c
     steps, weights = network.interpolation(times)
     mean, cov = state_moment_graph(network, values, int(steps[-1]), covariance)
     gates = outcome_table(network).gates()
-    cov = namespace(cov).tensordot(weights, cov[steps], axes=1)
-    return weights @ mean[steps] @ gates, gates.T @ cov @ gates
+    xp = namespace(cov)
+    cov = xp.stack([gates.T @ cov[step] @ gates for step in steps])
+    return weights @ mean[steps] @ gates, xp.tensordot(weights, cov, axes=1)
 
 
 def state_moments(network: Network, values: Values, time: float, covariance: str) -> tuple[Array, Array]:
