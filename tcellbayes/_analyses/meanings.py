@@ -73,7 +73,7 @@ _MEANINGS = {
         "The share of all living cells that is in transit or in another organ at the last harvest.",
     ),
     "cells_arrived": (
-        "Cells reaching",
+        "Cells reaching the organ",
         "cells",
         "The expected number of cells that has entered the organ by the last harvest, without their later progeny.",
     ),
@@ -83,7 +83,7 @@ _PHRASES = {  # how the part in brackets joins the label, where it is not a gene
     "responder_share": "{label} by {0}",
     "responder_hours": "{label} by {0}",
     "share_outside": "{label} at {0}",
-    "cells_arrived": "{label} {1} by {2}",
+    "cells_arrived": "Cells reaching {1} by {2}",
 }
 
 

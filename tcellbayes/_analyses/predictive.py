@@ -20,7 +20,7 @@ def frequency_table(spec: Specification, predictions: xr.DataTree, interval: Int
     ``residual`` is the observation's distance from the predictive mean, in predictive standard deviations.
     """
     sample, position = np.nonzero(~np.isnan(spec.samples.frequencies))
-    draws = predictions["frequencies"].values[..., sample, position].reshape(-1, len(sample))
+    draws = np.asarray(predictions["frequencies"])[..., sample, position].reshape(-1, len(sample))
     draws = draws[np.isfinite(draws).all(axis=1)].astype(float)
     observed, spread = spec.samples.frequencies[sample, position], draws.std(axis=0)
     bins = pd.DataFrame(spec.network.bins, columns=["compartment", "generation"]).iloc[position]
@@ -47,7 +47,7 @@ def total_table(spec: Specification, values: Values, predictions: xr.DataTree, i
         columns = {"median": np.median(draws, axis=0), "lower": lower, "upper": upper}
         parts.append(pd.DataFrame({"time_h": times, "compartment": name, **columns}))
     if spec.totals:
-        logs, at = predictions["log_total"].values.astype(float), spec.samples.index.get_level_values(0)
+        logs, at = np.asarray(predictions["log_total"], dtype=float), spec.samples.index.get_level_values(0)
         pooled = [logs[..., at == time] for time in harvests]
         with np.errstate(over="ignore"):
             ends = [interval.of(np.exp(draws[np.isfinite(draws)])) for draws in pooled]

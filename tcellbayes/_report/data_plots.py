@@ -47,15 +47,17 @@ def _frequencies(
     table = table.assign(bins=np.unique(measured, axis=0, return_inverse=True)[1][np.nonzero(measured)[0]])
     cells = [(time, name) for time in spec.samples.harvests for name in compartments]
     columns = len(compartments) if 1 < len(compartments) <= MOST_COLUMNS else MOST_COLUMNS
-    fig, axes = style.panels(len(cells), columns, row_height=1.45)
+    fig, axes = style.panels(len(cells), columns, row_height=1.5)
     columns, by_cell = style.grid(len(cells), columns)[1], dict(iter(table.groupby(["time_h", "compartment"])))
     whole = "compartment" if within_compartments(spec.data) and spec.network.organs else "sample"
     for position, (ax, (time, name)) in enumerate(zip(axes, cells, strict=True)):
-        style.title(ax, f"{name}, {time:g} h" if spec.network.organs else f"{time:g} h", 96 // columns)
+        style.title(ax, f"{style.shortened(name, 30)}, " * bool(spec.network.organs) + f"{time:g} h", 88 // columns)
         if (time, name) in by_cell:
             _profile(ax, by_cell[time, name], spec.network.last_generation)
         else:
-            ax.text(0.5, 0.5, "no data", ha="center", fontsize=style.FONT, color="grey", transform=ax.transAxes)
+            ax.text(
+                0.5, 0.5, "no counts fitted", ha="center", fontsize=style.FONT, color="grey", transform=ax.transAxes
+            )
             ax.set_yticks([])
         style.generation_axis(ax, spec, 0, spec.network.last_generation, most=20 // columns)
         if position + columns < len(cells):
@@ -72,9 +74,10 @@ def _frequencies(
 def _profile(ax: Axes, rows: pd.DataFrame, last: int) -> None:
     """Replicates that lack different bins have different denominators, so each kind has its own band."""
     generations, edges = np.arange(last + 1), np.arange(last + 2) - 0.5
+    opacity = _BAND / rows["bins"].nunique()
     for _, alike in rows.groupby("bins"):
         band = 100 * alike.groupby("generation")[["median", "lower", "upper"]].mean().reindex(generations)
-        ax.stairs(band["upper"], edges, baseline=band["lower"], fill=True, color=style.POSTERIOR, alpha=_BAND, lw=0)
+        ax.stairs(band["upper"], edges, baseline=band["lower"], fill=True, color=style.POSTERIOR, alpha=opacity, lw=0)
         ax.hlines(band["median"], edges[:-1], edges[1:], color=style.POSTERIOR, lw=1.2)
     which, replicates = pd.factorize(rows["replicate"])
     offset = 0.6 * ((which + 0.5) / len(replicates) - 0.5)
@@ -120,13 +123,13 @@ def residuals(tables: Tables) -> Figure:
     harvests, legend = tables.spec.samples.harvests, {}
     for i, name in enumerate(names):
         rows, offset = table[table["compartment"] == name], 0.7 * ((i + 0.5) / len(names) - 0.5)
-        look = {"color": style.colour(i), "marker": style.marker(i), "ls": "", "ms": 2.5, "mew": 0, "alpha": 0.7}
-        by_generation.plot(rows["generation"] + offset, rows["residual"], **look)
-        by_time.plot(np.searchsorted(harvests, rows["time_h"]) + offset, rows["residual"], **look)
+        for ax, x in ((by_generation, rows["generation"]), (by_time, np.searchsorted(harvests, rows["time_h"]))):
+            ax.plot(x + offset, rows["residual"], style.marker(i), color=style.colour(i), ms=2.5, mew=0, alpha=0.7)
         legend[name] = style.key(style.colour(i), style.marker(i), ls="")
     for ax in (by_generation, by_time):
         ax.axhspan(-2, 2, color=style.PRIOR, alpha=0.35, lw=0, zorder=0)
         ax.axhline(0, color=style.INK, lw=0.6, zorder=1)
+    by_time.set_ylim(np.array([-1.08, 1.08]) * max(3, table["residual"].abs().max()))
     style.generation_axis(by_generation, tables.spec, 0, tables.spec.network.last_generation)
     every = -(-len(harvests) // 9)
     by_time.set_xticks(range(0, len(harvests), every), [f"{time:.4g}" for time in harvests[::every]])

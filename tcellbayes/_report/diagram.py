@@ -51,8 +51,8 @@ def network(tables: Tables) -> Figure:
 
 def _box(ax: Axes, left: float, middle: float, width: float, name: str, lines: list[str]) -> None:
     height = _LINE * (len(lines) + 1) + 0.18
-    corner, look = (left, middle - height / 2), {"facecolor": "#EDF5FA", "edgecolor": style.POSTERIOR}
-    ax.add_patch(FancyBboxPatch(corner, width, height, "round,pad=0,rounding_size=0.06", **look))
+    corner, shape = (left, middle - height / 2), "round,pad=0,rounding_size=0.06"
+    ax.add_patch(FancyBboxPatch(corner, width, height, shape, facecolor="#EDF5FA", edgecolor=style.POSTERIOR))
     for i, line in enumerate([style.shortened(name, 30), *lines]):
         place = (left + width / 2, middle + _LINE * (len(lines) / 2 - i))
         weight, size = ("bold", style.FONT) if i == 0 else ("normal", style.FONT - 1)

@@ -46,7 +46,7 @@ def derived(tables: Tables) -> Figure:
         style.log_scale(ax)
     if spec.network.organs:
         heading = meaning(spec, "leaving_share").label
-        _by_generation(axes[2], tables, of_family(table, "leaving_share"), heading, "Share of the cells born there")
+        _by_generation(axes[2], tables, of_family(table, "leaving_share"), heading, "Share of cells born there")
         axes[2].set_ylim(0, 1)
         heading = f"Cells reaching each organ by {spec.samples.harvests[-1]:g} h"
         _by_organ(axes[3], tables, of_family(table, "cells_arrived"), heading, "Cells")
@@ -63,7 +63,7 @@ def _by_generation(ax: Axes, tables: Tables, rows: pd.DataFrame, heading: str, u
 
 
 def _by_organ(ax: Axes, tables: Tables, rows: pd.DataFrame, heading: str, unit: str) -> None:
-    style.forest(ax, tables.spec.network.organs, [rows], width=16)
+    style.forest(ax, [style.shortened(organ, 20) for organ in tables.spec.network.organs], [rows])
     style.title(ax, heading)
     ax.set_xlabel(unit)
 
@@ -115,7 +115,7 @@ def trace(tables: Tables) -> Figure:
     """The log density, and the three parameters that mixed worst."""
     posterior, table = tables.posterior, tables.parameters
     worst = table.dropna(subset="narrowing").sort_values(["r_hat", "ess_bulk"], ascending=[False, True]).head(3)
-    series, draws = [("Log density", "", posterior.idata["sample_stats/lp"].values)], posterior.parameters()
+    series, draws = [("Log density", "", np.asarray(posterior.idata["sample_stats/lp"]))], posterior.parameters()
     for name, row in worst.iterrows():
         heading = f"{name}{f' ({style.PRIOR_DRIVEN})' * row['prior_driven']}"
         heading += f", R-hat {row['r_hat']:.3f}" * bool(np.isfinite(row["r_hat"]))

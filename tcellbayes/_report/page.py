@@ -3,6 +3,7 @@
 import base64
 import io
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PIXELS_PER_INCH = 120
+_NUMBER = re.compile(r"[\d.,e%∞−–-]+( to [\d.,e%∞−–-]+)?")
+_ESTIMATE = re.compile(r"[\d.,e−–]+( \(|$)")  # a number, and its interval in brackets
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Text:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A named index is shown as the first columns, and a ``prior_driven`` column as a mark on the row.
+    """A named index is shown as the first columns, and a ``prior_driven`` column as a mark on the row. A
+    ``heading`` column of `Text` groups the rows, each run of them under its heading.
 
     The caption gains the interval and NOT CONVERGED from ``frame.attrs``; see `Posterior.labelled`.
     """
@@ -49,12 +53,14 @@ class Table:
     def layout(self) -> dict[str, Any]:
         frame, attrs = self.frame, self.frame.attrs
         marks = frame["prior_driven"].fillna(0).astype(bool) if "prior_driven" in frame else [False] * len(frame)
-        frame = frame.drop(columns="prior_driven", errors="ignore").reset_index(drop=None in frame.index.names)
+        headings = frame.get("heading", [None] * len(frame))
+        frame = frame.drop(columns=["prior_driven", "heading"], errors="ignore")
+        frame = frame.reset_index(drop=None in frame.index.names)
         columns = [[cell(value) for value in column] for _, column in frame.items()]
         return {
             "heads": list(frame.columns),
-            "styles": [_column_style(*pair) for pair in zip(frame.dtypes, columns, strict=True)],
-            "rows": list(zip(zip(*columns, strict=True), marks, strict=False)),
+            "styles": [_column_style(cells) for cells in columns],
+            "rows": list(zip(zip(*columns, strict=True), marks, headings, strict=False)),
             "interval": attrs.get("interval"),
             "warning": "" if attrs.get("converged", True) else NOT_CONVERGED,
         }
@@ -90,7 +96,7 @@ class Section:
 
 
 def cell(value: Any) -> str:
-    """Three significant digits, whole numbers in full, and a dash for what is missing."""
+    """Three significant digits, integers in full, and a dash for what is missing."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if not isinstance(value, Real):
@@ -98,8 +104,10 @@ def cell(value: Any) -> str:
     number = float(value)
     if np.isnan(number):
         return "–"
-    if isinstance(value, Integral) or number == 0 or 99.95 <= abs(number) < 1e7:
-        text = f"{number + 0:,.0f}"
+    if isinstance(value, Integral) or number == 0:
+        text = f"{number:z,.0f}"
+    elif 99.95 <= abs(number) < 1e9:
+        text = f"{float(f'{number:.3g}'):,.0f}"
     else:
         text = f"{number:#.3g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
     return text.replace("-", "−").replace("inf", "∞")
@@ -134,9 +142,11 @@ def page_path(path: str | os.PathLike[str]) -> Path:
     return Path(path).expanduser()
 
 
-def _column_style(dtype: Any, cells: Sequence[str]) -> str:
-    if pd.api.types.is_numeric_dtype(dtype):
+def _column_style(cells: Sequence[str]) -> str:
+    if all(_NUMBER.fullmatch(text) for text in cells):
         return "number"
+    if all(_ESTIMATE.match(text) for text in cells):
+        return "estimate"
     return "long" if max(map(len, cells), default=0) > 24 else "short"
 
 

@@ -9,7 +9,7 @@ from tcellbayes._analyses.predictive import compartment_bins
 from tcellbayes._inference.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS
 from tcellbayes._inference.posterior import Posterior
 from tcellbayes._inference.summary import LITTLE_NARROWING, LITTLE_SHIFT, Interval
-from tcellbayes._report import data_plots, diagram, estimate_plots, shown
+from tcellbayes._report import data_plots, diagram, estimate_plots, sensitivity, shown
 from tcellbayes._report.methods import methods
 from tcellbayes._report.page import Picture, Section, Table, Text, page_path, write_page
 from tcellbayes._report.tables import Tables
@@ -17,16 +17,17 @@ from tcellbayes._report.tables import Tables
 _MOST_ROWS = 6  # of panels in one figure on a printed page
 
 
-def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: Interval, sensitivity: Any) -> Path:
+def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: Interval, study: Any) -> Path:
     path, tables, data = page_path(path), Tables(posterior, interval), posterior.spec.data
+    study = sensitivity.study_of(posterior, study, interval)
     sections = [
-        Section("Verdict", [*shown.verdict(posterior), *_notices(posterior)]),
+        Section("Verdict", [*shown.verdict(posterior), *sensitivity.alarm(study), *_notices(posterior)]),
         _data(tables),
         _parameters(tables),
         _derived(tables),
         _indices(tables),
         _identifiability(tables),
-        *_sensitivity(posterior, sensitivity, interval),
+        sensitivity.section(study),
         _diagnostics(tables),
         _settings(tables),
         Section("Methods", [methods(posterior, interval)]),
@@ -38,7 +39,9 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: I
 
 def _notices(posterior: Posterior) -> list[Text]:
     reading = " ".join(posterior.spec.data.notes)
-    notices = [Text(" ".join(posterior.verdict.notices), "How the data were used.")]
+    names = "gamma (γ) is division, delta (δ) staying and alpha (α) death; brackets hold the generations."
+    names += " m is migration, and rho (ρ) each organ's share of it." * bool(posterior.spec.network.organs)
+    notices = [Text(names, "Names."), Text(" ".join(posterior.verdict.notices), "How the data were used.")]
     return notices + [Text(reading, "How they were read.")] * bool(reading)
 
 
@@ -78,8 +81,7 @@ def _parameters(tables: Tables) -> Section:
                 estimate_plots.parameters(tables), "Where the blue line is as long as the grey bar, little was learnt."
             ),
             *([Picture(diagram.network(tables), arrows)] if tables.spec.network.organs else []),
-            Table(shown.estimates(tables.parameters), "Parameters."),
-            *shown.definitions(tables.spec, tables.parameters),
+            Table(shown.estimates(tables.spec, tables.parameters), "Parameters."),
         ],
     )
 
@@ -89,8 +91,7 @@ def _derived(tables: Tables) -> Section:
         "Times, half-lives and flows",
         [
             Picture(estimate_plots.derived(tables), "Generation 0's time to division counts from the start."),
-            Table(shown.estimates(tables.derived), "Derived quantities."),
-            *shown.definitions(tables.spec, tables.derived),
+            Table(shown.estimates(tables.spec, tables.derived), "Derived quantities."),
         ],
     )
 
@@ -122,11 +123,6 @@ def _identifiability(tables: Tables) -> Section:
     )
 
 
-def _sensitivity(posterior: Posterior, study: Any, interval: Interval) -> list[Section]:
-    """The place of the prior-sensitivity sections."""
-    return []
-
-
 def _diagnostics(tables: Tables) -> Section:
     return Section(
         "Sampler diagnostics",
@@ -142,14 +138,24 @@ def _diagnostics(tables: Tables) -> Section:
 
 
 def _settings(tables: Tables) -> Section:
-    captions = {
-        "model": "The model.",
-        "prior": "Priors. “fates” is (α, δ, γ); “division” is γ / (γ + δ); “steps” are changes in logit from one "
-        "generation to the next.",
-        "setting": "Every setting, including priors that this model does not use. A range is [low, high, probability].",
+    groups = {
+        name: rows[["name", "value"]].rename(columns=str.title) for name, rows in tables.settings.groupby("group")
+    }
+    leads = {
+        "setting": "Every setting, with priors that this model does not use; a range is [low, high, probability].",
         "sampling": "Sampling.",
         "version": "Versions that made the fit.",
     }
-    groups = dict(iter(tables.settings.groupby("group")))
-    blocks = [Table(groups[name][["name", "value"]].rename(columns=str.title), text) for name, text in captions.items()]
-    return Section("Settings and priors", blocks)
+    listed = {name: "; ".join(groups[name]["Name"] + " = " + groups[name]["Value"]) for name in leads}
+    return Section(
+        "Settings and priors",
+        [
+            Table(groups["model"], "The model."),
+            Table(
+                groups["prior"],
+                "Priors. “fates” is (α, δ, γ); “division” is γ / (γ + δ); “steps” are changes in logit from one "
+                "generation to the next.",
+            ),
+            *(Text(listed[name], lead, "small") for name, lead in leads.items()),
+        ],
+    )

@@ -13,7 +13,7 @@ from tcellbayes._report.tables import Tables
 
 
 def notebook_view(posterior: Posterior) -> str:
-    table = Table(estimates(Tables(posterior, Interval()).parameters), "Parameters.")
+    table = Table(estimates(posterior.spec, Tables(posterior, Interval()).parameters), "Parameters.")
     heading = Text(f"{run_line(posterior)}.", f"Fit of {posterior.spec.data._name}.")
     return fragment([heading, *verdict(posterior), *posterior.verdict.notices, table])
 
@@ -32,10 +32,11 @@ def verdict(posterior: Posterior) -> list[Text]:
     ]
 
 
-def estimates(table: pd.DataFrame) -> pd.DataFrame:
+def estimates(spec: Specification, table: pd.DataFrame) -> pd.DataFrame:
     """Of parameters or of derived quantities."""
+    meanings = [meaning(spec, family(name)) for name in table.index]
     columns = {
-        "Quantity": table["label"] + " (" + table["unit"] + ")",
+        "heading": [Text(definition, f"{label} ({unit}).") for label, unit, definition in meanings],
         "Name": table.index,
         "Median": table["median"],
         "Interval": _ranges(table["lower"], table["upper"]),
@@ -47,19 +48,18 @@ def estimates(table: pd.DataFrame) -> pd.DataFrame:
     return _like(table, columns)
 
 
-def definitions(spec: Specification, table: pd.DataFrame) -> list[Text]:
-    families = dict.fromkeys(map(family, table.index))
-    return [Text(meaning(spec, name).definition, f"{name}:", "small") for name in families]
-
-
 def indices(tables: Tables) -> pd.DataFrame:
-    table = tables.indices
+    """The organs share their dynamics, so the first stands for all."""
+    table, organs = tables.indices, tables.spec.network.organs
+    if len(organs) > 1:
+        table = table[~table["compartment"].isin(organs[1:])].replace({"compartment": {organs[0]: "each organ"}})
     marks = np.where(table["prior_driven"], ", prior-driven", "")
-    cells = table["median"].map(cell) + " (" + _ranges(table["lower"], table["upper"]) + ")" + marks
+    ranges = " (" + _ranges(table["lower"], table["upper"]).str.replace(" ", "\N{NO-BREAK SPACE}") + ")"
+    cells = table["median"].map(cell) + ranges.where(table["lower"] < table["upper"], "") + marks
     keys = ["compartment", "time_h"]
     wide = table.assign(cell=cells).pivot(index=keys, columns="quantity", values="cell")
     wide = wide.reindex(pd.MultiIndex.from_frame(table[keys].drop_duplicates()), columns=list(INDICES)).reset_index()
-    columns = {"Compartment": wide["compartment"]} if tables.spec.network.organs else {}
+    columns = {"Compartment": wide["compartment"]} if organs else {}
     columns["Time"] = wide["time_h"].map("{:g} h".format)
     columns |= {f"{label}, {formula}": wide[name].fillna("–") for name, (label, _, formula) in INDICES.items()}
     return _like(table, columns)
@@ -78,6 +78,7 @@ def misfit(tables: Tables) -> pd.DataFrame:
 
 def chains(tables: Tables) -> pd.DataFrame:
     table = tables.chains.reset_index()
+    table["log_density"] = _fixed(table["log_density"], ",.1f")
     heads = {name: "BFMI" if name == "bfmi" else name.replace("_", " ").capitalize() for name in table.columns}
     return _like(table, {head: table[name] for name, head in heads.items()})
 
@@ -87,8 +88,8 @@ def mixing(tables: Tables) -> pd.DataFrame:
     table = table.loc[table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values().index[:10]]
     columns = {
         "Name": table.index,
-        "Bulk ESS": table["ess_bulk"],
-        "Tail ESS": table["ess_tail"],
+        "Bulk ESS": _fixed(table["ess_bulk"], ",.0f"),
+        "Tail ESS": _fixed(table["ess_tail"], ",.0f"),
         "R-hat": _fixed(table["r_hat"], ".3f"),
         "prior_driven": table["prior_driven"],
     }

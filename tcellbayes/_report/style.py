@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from tcellbayes._analyses.meanings import generation_label
@@ -57,7 +58,7 @@ def figure(
     rows: int = 1, columns: int = 1, *, height: float = 2.4, width: float = WIDTH, **subplots: Any
 ) -> tuple[Figure, np.ndarray]:
     """A figure, with `height` in inches for all of it, and its axes shaped (rows, columns)."""
-    fig = Plot(figsize=(width, height), layout="constrained", facecolor="white")
+    fig = Plot(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.06), facecolor="white")
     axes = fig.subplots(rows, columns, squeeze=False, **subplots)
     for ax in axes.flat:
         ax.spines[["top", "right"]].set_visible(False)
@@ -99,7 +100,8 @@ def log_scale(ax: Axes, axis: str = "y", floor: float = 0) -> None:
         target.set_major_locator(ticker.MaxNLocator(4))
     else:
         target.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
-    target.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,g}".replace("e+0", "e").replace("e-0", "e-")))
+    in_full = low > 1e-5 and high < (1e8 if axis == "y" else 1e5)
+    target.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}") if in_full else ticker.LogFormatterSciNotation())
     target.set_minor_locator(ticker.NullLocator())
 
 
@@ -120,8 +122,8 @@ def finish(fig: Figure, heading: str, *, converged: bool = True, legend: Mapping
         fontweight="normal" if converged else "bold",
     )
     if legend:
-        longest = max(map(len, legend))
-        columns = max(1, min(len(legend), int(fig.get_figwidth() * 16 / (min(longest, 60) + 7))))
+        room, lengths = fig.get_figwidth() * 17, [min(len(name), 60) + 8 for name in legend]  # in characters
+        columns = len(legend) if sum(lengths) <= room else max(1, int(room / max(lengths)))
         names = [plain(name, 60) for name in legend]
         fig.legend(legend.values(), names, loc="outside lower center", ncols=columns, frameon=False, fontsize=FONT - 1)
     return fig
@@ -151,9 +153,9 @@ def intervals(
         lines(positions, table["prior_lower"], table["prior_upper"], color=PRIOR, lw=6, zorder=1)
     lines(positions, table["lower"], table["upper"], color=color, lw=1.5, zorder=2)
     hollow = table["prior_driven"].to_numpy(bool) if "prior_driven" in table else np.zeros(len(table), bool)
-    points = (positions, table[centre].to_numpy())
+    x, y = (positions, table[centre]) if vertical else (table[centre], positions)
     fill = np.where(hollow, "white", color).tolist()
-    ax.scatter(*points[:: 1 if vertical else -1], s=18, marker=marker, c=fill, edgecolors=color, zorder=3)
+    ax.scatter(x, y, s=18, marker=marker, c=fill, edgecolors=color, zorder=3)
 
 
 def forest(

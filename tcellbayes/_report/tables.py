@@ -19,7 +19,6 @@ from tcellbayes._model.description import describe
 
 NAMES = ("parameters", "derived", "indices", "predictive", "totals", "misfit", "chains", "settings")
 CURVE_DRAWS = 1000
-_SAMPLER = ("sampler", "seed", "chains", "tune", "target_accept", "starts", "runs", "interrupted", "seconds")
 
 
 class Tables:
@@ -86,7 +85,8 @@ class Tables:
             "model": {name: text for name, text in described if not name.startswith("prior on ")},
             "setting": settings | {f"priors.{name}": value for name, value in stated.items()},
             "prior": priors,
-            "sampling": {name: run[name] for name in _SAMPLER} | {"draws": self.posterior.shape[1]},
+            "sampling": {name: value for name, value in run.items() if name != "versions"}
+            | {"draws": self.posterior.shape[1]},
             "version": run["versions"],
         }
         rows = [
