@@ -69,7 +69,7 @@ def run_jobs(
             try:
                 posterior = Posterior(job.spec, *obtain())
                 if not reused:
-                    store.save(job.name, posterior)
+                    store.save(job.name, posterior, fingerprint(job.spec, job.own_options))
                 outcomes[job.name] = Outcome(job.name, keep(job, posterior), None, store.path(job.name), reused)
             except Exception as error:
                 outcomes[job.name] = failure(job.name, error)
@@ -128,7 +128,7 @@ def _fit(spec: Specification, options: SamplerOptions, cores: int | None) -> Sam
         posterior = sampling.sample(spec, options, cores=cores)
     if posterior.run["interrupted"]:
         raise KeyboardInterrupt
-    return posterior.idata, posterior.run | {"fingerprint": fingerprint(spec, options)}
+    return posterior.idata, posterior.run
 
 
 def _parts(posterior: Posterior) -> Sampled:

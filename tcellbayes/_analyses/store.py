@@ -89,7 +89,7 @@ class Store:
             return None
         return posterior if posterior.run.get("fingerprint") == wanted else None
 
-    def save(self, name: str, posterior: Posterior) -> None:
+    def save(self, name: str, posterior: Posterior, fingerprint: str) -> None:
         path = self.path(name)
         if path is None:
             return
@@ -97,6 +97,7 @@ class Store:
             spare = (path.with_name(f"earlier-{number}.nc") for number in itertools.count(1))
             earlier = path.rename(next(candidate for candidate in spare if not candidate.exists()))
             log.warning(f"{path} was not a whole fit of these data and settings; it is kept as {earlier.name}.")
+        posterior.run["fingerprint"] = fingerprint
         storage.save(posterior, path)
 
 

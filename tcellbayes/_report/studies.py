@@ -32,7 +32,7 @@ def ranks(study: Study) -> Figure:
         ax.axhline(edges[1], color=style.INK, lw=0.8, ls="--")
         ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="rank of the true value")
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        style.title(ax, f"{family} ({rows['covered'].mean():.0%})", 30)
+        style.title(ax, f"{family} ({rows['covered'].mean():.0%})", 22)
     legend = {
         "converged": Patch(color=style.POSTERIOR),
         **({"not converged": Patch(color=style.WARNING)} if study.unconverged else {}),

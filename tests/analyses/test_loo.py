@@ -56,6 +56,7 @@ def test_the_right_model_wins(right, wrong, tmp_path):
     assert "NOT CONVERGED" in found.plot().get_suptitle()
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_it_agrees_with_arviz(right, wrong):
     pytest.importorskip("arviz_base")
     from arviz_stats import loo
