@@ -17,7 +17,7 @@ from tcellbayes._process.network import Network
 from tcellbayes._process.probabilities import Values, curve, step_midpoints
 
 # These move with a death rate common to all cells, which leaves every frequency as it is.
-_NEED_TOTALS = ("overall_death", "death_half_life", "death_wave_", "responder_", "cells_arrived")
+_NEED_TOTALS = ("overall_death", "death_half_life", "responder_", "cells_arrived")
 _ONSET_HOURS, _ONSET_STEPS = 2000, 4000  # how far an onset is followed; the wait beyond is geometric
 _computed: WeakKeyDictionary[Posterior, dict[str, xr.DataArray]] = WeakKeyDictionary()
 

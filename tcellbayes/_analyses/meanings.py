@@ -117,14 +117,14 @@ def meaning(spec: Specification, name: str) -> Meaning:
 def _words(spec: Specification) -> dict[str, str]:
     net, settings = spec.network, spec.settings
     phased = f"divides (generation 0) or passes one of its {net.phases} phases"
-    curves = ["after the onset"] * settings.onset + ["before the stop"] * settings.stop
-    curves += ["before the death wave"] * settings.death_wave
+    later = " and ".join(["the stop"] * settings.stop + ["the death wave"] * settings.death_wave)
+    curves = ["after the onset"] * settings.onset + [f"before {later}"] * bool(later)
     return {
         "step": f"{net.step:g}",
         "source": net.source,
         "Advancing": "Progress to division" if net.phases > 1 else "Division",
         "advances": phased if net.phases > 1 else "divides",
-        "while_on": f", {' and '.join(curves)}" * bool(curves),
+        "while_on": f", {' but '.join(curves)}" * bool(curves),
         "before_wave": ", before the death wave" * settings.death_wave,
         "with_wave": ", death wave included" * settings.death_wave,
         "with_onset": ", onset included" * settings.onset,

@@ -79,6 +79,7 @@ class Posterior:
         """
         spec = self.spec
         names = [] if spec.totals else [f"alpha[{i}]" for i in spec.coords["generation"]]
+        names += [name for name in self.values() if name.startswith("death_wave_") and not spec.totals]
         if within_compartments(spec.data) and len(spec.network.organs) > 1:
             names += [f"rho[{organ}]" for organ in spec.network.organs]
         return names

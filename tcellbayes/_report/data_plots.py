@@ -151,7 +151,7 @@ def indices(tables: Tables) -> Figure:
             ax.plot(own["time_h"] + offset, own["observed"], "x", ms=3, mew=0.6, color=style.INK, zorder=4)
             ax.plot(rows["time_h"] + offset, rows["median"], color=color, lw=0.7)
             style.intervals(ax, rows["time_h"] + offset, rows, color=color, marker=style.marker(i), vertical=True)
-            legend[name] = style.key(color, style.marker(i))
+            legend[name if len(names) > 1 else "expected"] = style.key(color, style.marker(i))
         style.title(ax, f"{label}, {formula}")
         ax.set(xlabel=_TIME, ylabel=unit)
     legend["observed"] = style.key(style.INK, "x", ls="")

@@ -41,6 +41,7 @@ def _notices(posterior: Posterior) -> list[Text]:
     reading = " ".join(posterior.spec.data.notes)
     names = "gamma (γ) is division, delta (δ) staying and alpha (α) death; brackets hold the generations."
     names += " m is migration, and rho (ρ) each organ's share of it." * bool(posterior.spec.network.organs)
+    names += " The last generation includes all later ones." * posterior.spec.network.pooled_last_gate
     notices = [Text(names, "Names."), Text(" ".join(posterior.verdict.notices), "How the data were used.")]
     return notices + [Text(reading, "How they were read.")] * bool(reading)
 

@@ -90,6 +90,8 @@ def title(ax: Axes, text: str, width: int = 40) -> None:
 
 def log_scale(ax: Axes, axis: str = "y", floor: float = 0) -> None:
     """A logarithmic axis with plain numbers, which also reads well over less than a decade. Call it last."""
+    if not getattr(ax.dataLim, f"{axis}1") > 0:  # nothing but zeros
+        return
     ax.set(**{f"{axis}scale": "log"})
     ax.autoscale_view()
     if floor:
