@@ -5,6 +5,7 @@ noise grows instead, and the draws look innocent. So each tight prior is also lo
 data can then be fitted.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,21 +42,34 @@ def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
     # If the truth were drawn from the prior, the shift would have mean zero and a variance equal to the narrowing.
     in_tail = np.abs(shift) > FAR * np.sqrt(np.maximum(narrowing, _LEAST_NARROWING))
     stated = names.isin(posterior.parameters().indexes["parameter"]) | names.map(family).isin(_STATED_IN_HOURS)
-    contradicted, distorted = in_tail & (stated | (in_tail & stated).any()), np.zeros(len(names), bool)
+    knowable = ~names.isin(undetermined(posterior))
+    # No prior was chosen for the other quantities, so they can share a conflict but not start one.
+    in_tail &= stated | (knowable & (in_tail & stated).any())
+    blamed, displaced = np.zeros((2, len(names)), bool)
+    for before, after in _released(posterior, names):
+        distance = np.abs(base.standardised(logarithm(after)) - base.standardised(logarithm(before)))
+        moved, outside = distance > _DISTORTED, np.abs(learning(after[None], prior)[:, 0]) > FAR
+        culprits = moved & outside & knowable
+        if not culprits.any():  # as when the prior at fault ties generations together: blame what moves most
+            culprits = distance == distance[stated & ~names.str.startswith("noise_")].max()
+        blamed |= culprits
+        displaced |= moved & ~culprits
+    contradicted = blamed | (in_tail & ~displaced)
+    return Conflicts(pd.Series(contradicted, names), pd.Series(displaced & ~blamed, names))
 
-    if tight := [prior for prior in posterior.spec.priors if (_spread(prior) < _TIGHT).any()]:
-        surface = _Surface(posterior)
-        held, height = surface.climb(surface.centre)
-        for loosened in tight:
-            freed, greater = surface.climb(held, loosened)
-            dimensions = (_spread(loosened) < _TIGHT).sum() * (loosened.numbers.shape[-1] - 1)
-            if stats.chi2.sf(2 * (greater - height), dimensions) < 2 * stats.norm.sf(FAR):
-                before, after = (surface.quantities(point)[names].to_numpy() for point in (held, freed))
-                moved = np.abs(base.standardised(logarithm(after)) - base.standardised(logarithm(before))) > _DISTORTED
-                outside = np.abs(learning(after[None], prior)[:, 0]) > FAR
-                contradicted |= moved & outside & ~names.isin(undetermined(posterior))
-                distorted |= moved
-    return Conflicts(pd.Series(contradicted, names), pd.Series(distorted & ~contradicted, names))
+
+def _released(posterior: Posterior, names: pd.Index) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each tight prior that the data contradict: the best-fitting quantities with it, and with it loosened."""
+    tight = [prior for prior in posterior.spec.priors if (_spread(prior) < _TIGHT).any()]
+    if not tight:
+        return
+    surface = _Surface(posterior)
+    held, height = surface.climb(surface.centre)
+    for prior in tight:
+        freed, greater = surface.climb(held, prior)
+        dimensions = (_spread(prior) < _TIGHT).sum() * (prior.numbers.shape[-1] - 1)
+        if stats.chi2.sf(2 * (greater - height), dimensions) < 2 * stats.norm.sf(FAR):
+            yield surface.quantities(held)[names].to_numpy(), surface.quantities(freed)[names].to_numpy()
 
 
 class _Surface:

@@ -48,7 +48,7 @@ def scaled(base: Sample, log_density: np.ndarray, power: float, interval: Interv
     after = before * (base.described(interval, weights) / before).fillna(1) ** fraction
     movement[["shift", "shift_mcse", "width_mcse"]] *= fraction
     movement["width_ratio"] **= fraction
-    if not k <= limit:
+    if k > limit:
         after[:], movement[:] = np.nan, np.nan
     return after.join(movement).assign(power=power ** (1 / fraction), pareto_k=k)
 
@@ -89,15 +89,17 @@ def flat_priors(posterior: Posterior, family: str | None) -> list[str]:
 def _weights(log_density: np.ndarray, power: float) -> tuple[np.ndarray, float]:
     """Pareto-smoothed weights that sum to one, and Pareto k; k is infinite if it cannot be estimated."""
     log_weights = (power - 1) * (log_density - log_density.mean())
+    raw = special.softmax(log_weights)
     if np.ptp(log_weights) < 1e-9:
-        return special.softmax(log_weights), 0.0
-    if len(log_weights) < _FEWEST_DRAWS:
-        return special.softmax(log_weights), np.inf
+        return raw, 0.0
+    if len(raw) < _FEWEST_DRAWS or raw.max() > 0.5:  # if one draw has most of the weight, k can come out near 0
+        return raw, np.inf
     try:
-        smoothed, k = array_stats.psislw(-log_weights)  # it expects log-likelihoods, and negates them
+        with np.errstate(all="ignore"):
+            smoothed, k = array_stats.psislw(-log_weights)  # it expects log-likelihoods, and negates them
     except ValueError:  # stuck chains repeat their draws, which leaves no tail to fit
-        return special.softmax(log_weights), np.inf
-    return special.softmax(smoothed), float(k)
+        k = np.inf
+    return (special.softmax(smoothed), float(k)) if np.isfinite(k) else (raw, np.inf)
 
 
 def _total(terms: Iterable[xr.DataArray]) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tcellbayes._analyses.comparison import Contrasts
+from tcellbayes._analyses.meanings import family, meaning
 from tcellbayes._report import style
 from tcellbayes._report.page import Picture, Section, Table, Text, write_page
 from tcellbayes._report.sensitivity import with_interval
@@ -78,7 +79,7 @@ def write_comparison(found: Contrasts, path: str | os.PathLike[str]) -> Path:
         *(
             Section(
                 f"{name} against {found.reference}",
-                [Table(_shown(rows), f"{name} minus, and over, {found.reference}.")],
+                [Table(_shown(found, rows), f"Differences from {found.reference}, and ratios to it.")],
             )
             for name, rows in found.by_condition()
         ),
@@ -96,10 +97,12 @@ def _biology(found: Contrasts) -> pd.Index:
     return names[~names.str.startswith("noise_")]
 
 
-def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+def _shown(found: Contrasts, rows: pd.DataFrame) -> pd.DataFrame:
     higher = rows["prob_higher"]
+    meanings = [meaning(found.posteriors[found.reference].spec, family(name)) for name in rows.index]
     columns = {
-        "Quantity": rows["label"] + " (" + rows["unit"] + "): " + rows.index,
+        "heading": [Text("", f"{label} ({unit})") for label, unit, _ in meanings],
+        "Name": rows.index,
         "Reference": rows["reference_median"],
         "Condition": rows["median"],
         "Difference": with_interval(rows["difference"], rows["difference_lower"], rows["difference_upper"]),

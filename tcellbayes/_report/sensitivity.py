@@ -125,7 +125,7 @@ def _shown(study: SensitivityStudy) -> pd.DataFrame:
         "Median": with_interval(table["median"], table["lower"], table["upper"]),
         "Alternative": table["alternative"],
         "Its median": with_interval(*(table[f"alternative_{name}"] for name in ("median", "lower", "upper"))),
-        "Shift": table["shift"].round(2),
+        "Shift": table["shift"].map(lambda x: "–" if np.isnan(x) else f"{x:z.2f}".replace("-", "−")),
         "Width": table["width_ratio"],
     }
     frame = pd.DataFrame(columns).reset_index(drop=True)
@@ -134,4 +134,6 @@ def _shown(study: SensitivityStudy) -> pd.DataFrame:
 
 
 def with_interval(centre: pd.Series, lower: pd.Series, upper: pd.Series) -> list[str]:
-    return ["{} ({} to {})".format(*map(cell, row)) for row in zip(centre, lower, upper, strict=True)]
+    """A line may break before the interval, but not inside it."""
+    rows = zip(centre, lower, upper, strict=True)
+    return ["{} ({}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{})".format(*map(cell, row)) for row in rows]
