@@ -13,15 +13,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from tcellbayes._kernels.coordinates import FAR
 
-SOFT_DIRECTIONS = 6
+_MOST_SOFT = 12
+_DRAWS_PER_PAIR = 12  # of soft directions
 _WIDEST = 2.0  # no direction is given a larger standard deviation from curvature alone
 _NO_KNEE = 1e6
-_KNEES = np.append(np.arange(-1.5, 3, 0.25), _NO_KNEE)  # those tried, from a coordinate's median
-_SKEWED = -0.4
+_KNEES = np.append(np.arange(-2.5, 3, 0.5), _NO_KNEE)  # those tried, from a coordinate's median
+_WORTHWHILE = 0.03  # the gain in log-likelihood per draw for which a knee is kept
 
 
 class Frame(NamedTuple):
@@ -56,11 +56,11 @@ class Frame(NamedTuple):
         count, size = points.shape
         if len(np.unique(points[:, 0])) < 5 * size:
             return self
-        knee = _least_skewed_knees(points)
+        knee = _likeliest_knees(points)
         points = _straighten(points, knee)
         centred, spread = points - points.mean(axis=0), points.std(axis=0)
         variances, directions = np.linalg.eigh(np.corrcoef(points.T))
-        soft = min(SOFT_DIRECTIONS, size - 1)
+        soft = min(_MOST_SOFT, size - 1, int(np.sqrt(count / _DRAWS_PER_PAIR)))
         project = (directions[:, -soft:] / np.sqrt(variances[-soft:])).T / spread
         u = centred @ project.T
         pairs = (u[:, :, None] * u[:, None, :] - np.eye(soft)).reshape(count, -1)
@@ -94,8 +94,19 @@ def _straighten(points: np.ndarray, knee: np.ndarray) -> np.ndarray:
     return np.where(points - knee > -FAR, knee + linear + np.log(-np.expm1(-linear)), points)
 
 
-def _least_skewed_knees(points: np.ndarray) -> np.ndarray:
-    knees = np.median(points, axis=0) + _KNEES[:, None]
-    skews = np.array([stats.skew(_straighten(points, knee)) for knee in knees])
-    best = np.take_along_axis(knees, np.abs(skews).argmin(axis=0)[None], axis=0)[0]
-    return np.where(skews[-1] < _SKEWED, best, _NO_KNEE)
+def _likeliest_knees(points: np.ndarray) -> np.ndarray:
+    """As Box and Cox chose powers: one coordinate at a time, the knee under which the draws are most nearly normal.
+
+    Judging each coordinate given the others keeps a knee from bending a ridge that was straight.
+    """
+    knees, straight = np.full(points.shape[1], _NO_KNEE), points.copy()
+    for i in [*range(len(knees))] * 2:
+        tried = np.median(points[:, i]) + _KNEES
+        candidates = _straighten(points[:, [i]], tried)
+        others = np.column_stack([np.ones(len(points)), np.delete(straight, i, axis=1)])
+        residuals = candidates - others @ np.linalg.lstsq(others, candidates, rcond=None)[0]
+        linear = np.exp(np.clip(points[:, [i]] - tried, -FAR, FAR))
+        score = np.log(linear / -np.expm1(-linear)).mean(axis=0) - np.log(residuals.std(axis=0))
+        best = score.argmax() if score.max() > score[-1] + _WORTHWHILE else -1
+        knees[i], straight[:, i] = tried[best], candidates[:, best]
+    return knees

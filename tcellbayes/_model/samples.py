@@ -153,7 +153,7 @@ def _cells_per_event(
         known = np.isfinite(ratio) & (ratio > 0)
         if known.any():
             return np.where(known, ratio, np.median(ratio[known]))
-    return None if data.unit == "cells" else np.full(counts.shape, 100 / NOMINAL_EVENTS)
+    return None if data.unit == "cells" else _sums(counts, bin_groups(data, network)) / NOMINAL_EVENTS
 
 
 def _matrix(table: pd.DataFrame, name: str, index: pd.MultiIndex, network: Network) -> np.ndarray:
