@@ -19,6 +19,7 @@ from tcellbayes._inference.posterior import Posterior
 from tcellbayes._inference.prediction import observed_design, predict
 from tcellbayes._inference.summary import by_parameter, learning
 from tcellbayes._model.distributions import Prior
+from tcellbayes._model.specification import DIMS
 
 FAR = 3.0  # standard deviations; as rare as this is a conflict
 _TIGHT, _LOOSE = 0.4, 1.5  # standard deviations of a prior on the logit or log scale
@@ -41,6 +42,7 @@ def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
     shift, narrowing = learning(base.values, prior).T
     # If the truth were drawn from the prior, the shift would have mean zero and a variance equal to the narrowing.
     in_tail = np.abs(shift) > FAR * np.sqrt(np.maximum(narrowing, _LEAST_NARROWING))
+    in_tail &= ~_at_a_bound(base, prior, shift)
     stated = names.isin(posterior.parameters().indexes["parameter"]) | names.map(family).isin(_STATED_IN_HOURS)
     knowable = ~names.isin(undetermined(posterior))
     # No prior was chosen for the other quantities, so they can share a conflict but not start one.
@@ -56,6 +58,13 @@ def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
         displaced |= moved & ~culprits
     contradicted = blamed | (in_tail & ~displaced)
     return Conflicts(pd.Series(contradicted, names), pd.Series(displaced & ~blamed, names))
+
+
+def _at_a_bound(base: Sample, prior: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """Probabilities so near 0 or 1 that a flat prior would hardly have more mass beyond them than this one has."""
+    centre = np.median(base.values, axis=0)
+    beyond = (np.where(shift < 0, prior < centre, prior > centre).sum(axis=0) + 0.5) / len(prior)
+    return base.names.map(family).isin(DIMS) & (5 * beyond > np.where(shift < 0, centre, 1 - centre))
 
 
 def _released(posterior: Posterior, names: pd.Index) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -116,7 +116,7 @@ def varying(posterior: Posterior, group: str = "posterior") -> xr.DataArray:
 
 def _scaled(base: Sample, density: np.ndarray, power: float, interval: Interval) -> pd.DataFrame:
     part = power_scaling.scaled(base, density, power, interval)
-    return _judged(part.assign(method=SCALING, excess=excess(part, power_scaling.LARGE_RATIO)), False)
+    return _judged(part.assign(method=SCALING, excess=excess(part, power_scaling.LARGE_RATIO)))
 
 
 def _refit(base: Sample, posterior: Posterior, interval: Interval) -> pd.DataFrame:
@@ -124,15 +124,19 @@ def _refit(base: Sample, posterior: Posterior, interval: Interval) -> pd.DataFra
     part = other.described(interval).join(refitted(base, other))
     part["excess"] = excess(part, LARGE_RATIO).mask(other.diagnostics["r_hat"] > _USABLE_R_HAT)
     part = part.assign(method=REFIT, refit_converged=bool(posterior.convergence.passed))
-    return _judged(part, find_conflicts(posterior, other).contradicted)
+    conflicts = find_conflicts(posterior, other)
+    part = _judged(part)
+    # An alternative says nothing against the fit's own prior where the data refute it, or where that upsets its fit.
+    refuted = conflicts.contradicted & part["excess"].notna()
+    upset = bool(refuted.any() and conflicts.distorted.any())
+    return part.assign(verdict=part["verdict"].mask(refuted, CONFLICT), excess=part["excess"].mask(refuted | upset))
 
 
-def _judged(part: pd.DataFrame, contradicted: Any) -> pd.DataFrame:
-    """What this one alternative shows. Data that refute it say nothing against the fit's own prior."""
-    cases = [part["excess"].isna(), np.broadcast_to(contradicted, len(part)), part["excess"] > 1]
-    verdict = np.select(cases, ["unreliable", CONFLICT, "moved"], "unmoved")
-    refuted = (verdict == CONFLICT).any()
-    return part.assign(verdict=verdict, excess=np.nan if refuted else part["excess"])
+def _judged(part: pd.DataFrame) -> pd.DataFrame:
+    """What this one alternative shows."""
+    return part.assign(
+        verdict=np.select([part["excess"].isna(), part["excess"] > 1], ["unreliable", "moved"], "unmoved")
+    )
 
 
 def _table(
@@ -201,7 +205,7 @@ def _notices(
         if len(refuted := part.index[part["verdict"] == CONFLICT]):
             yield (
                 f"The alternative {name!r} is itself in conflict with the data, about {listed(refuted)}. "
-                "It is shown, but does not count towards the verdicts."
+                f"It does not count towards {'any verdict' if part['excess'].isna().all() else 'those verdicts'}."
             )
     for outcome in outcomes:
         if outcome.error is not None:

@@ -118,10 +118,11 @@ def _method(study: SensitivityStudy) -> str:
 
 
 def _shown(study: SensitivityStudy) -> pd.DataFrame:
-    table = study.table
+    table = study.table.sort_values(["verdict", "reason"], kind="stable")
+    verdicts = zip(table["verdict"].str.capitalize(), table["reason"], strict=True)
     columns = {
-        "Quantity": table.index,
-        "Verdict": table["verdict"] + table["reason"].map(lambda reason: f": {reason}" if reason else ""),
+        "heading": [Text(reason, verdict + ":" * bool(reason)) for verdict, reason in verdicts],
+        "Name": table.index,
         "Median": with_interval(table["median"], table["lower"], table["upper"]),
         "Alternative": table["alternative"],
         "Its median": with_interval(*(table[f"alternative_{name}"] for name in ("median", "lower", "upper"))),

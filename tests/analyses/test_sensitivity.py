@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,6 +62,13 @@ def test_a_wrong_prior_too_tight_to_give_way_is_a_conflict(refitted, tmp_path):
 
 def test_a_right_tight_prior_is_no_conflict(data):
     assert "conflict" not in set(verdicts(data, priors={"rho": [7000, 3000], "m": {1: [200, 1800]}})["verdict"])
+
+
+def test_a_probability_near_zero_is_no_conflict_with_a_flat_prior(theta):
+    data = tb.simulate(replace(theta, m=[0.0003, 0.2]), [20, 30, 48], 4, 1e4, seed=1, noise_cv=0.1)
+    row = verdicts(data, priors={"m": [1, 1]}).loc["m[1]"]
+    assert row["upper"] < 0.00135  # three standard deviations into the prior's tail
+    assert row["verdict"] == "robust"
 
 
 def test_refits_compile_nothing(refitted):
