@@ -10,7 +10,7 @@ from tcellbayes._errors import log
 _NOISE = {
     "noise_cv": "coefficient of variation of each count",
     "noise_counting": "cells per acquired event",
-    "noise_background": "stray events in each gate, as a fraction of the sample",
+    "noise_background": "spill-over between gates, as a fraction of the sample",
     "noise_total": "standard deviation of the log recovery of a whole sample",
 }
 

@@ -78,8 +78,11 @@ class Settings:
                 hint = "It is a prior: put it under priors." if is_prior else suggest(name, known)
                 raise InputError(f"Unknown setting {name!r}. {hint}")
         changes = {name: value for name, value in changes.items() if value is not None}
-        stated = prior_settings.validated(changes.pop("priors", {}))
-        return replace(self, priors=prior_settings.merged(self.priors, stated), **changes)
+        stated = changes.pop("priors", {})
+        for name in known if isinstance(stated, Mapping) else ():
+            if name in stated and name not in prior_settings.NAMES:
+                raise InputError(f"{name} is a setting, not a prior. In a TOML file, write it above [priors].")
+        return replace(self, priors=prior_settings.merged(self.priors, prior_settings.validated(stated)), **changes)
 
 
 def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -> Settings:

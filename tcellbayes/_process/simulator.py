@@ -47,7 +47,7 @@ def simulate(
     noise_counting : float
         Cells per acquired event; the events are Poisson.
     noise_background : float
-        Root mean square of the stray events in each gate, as a fraction of the sample.
+        Standard deviation of what each gate gains or loses by spill-over, as a fraction of the sample.
     noise_total : float
         Standard deviation of the log of a recovery factor that scales the whole sample.
 
@@ -119,7 +119,7 @@ def measure(cells: np.ndarray, noise: Values, rng: np.random.Generator, per_even
     if spread := noise.get("noise_total", 0):
         counts *= rng.lognormal(0, spread, (len(counts), 1))
     if background := noise.get("noise_background", 0):
-        counts += counts.sum(axis=1, keepdims=True) * np.abs(rng.normal(0, background, counts.shape))
+        counts = np.maximum(counts + counts.sum(axis=1, keepdims=True) * rng.normal(0, background, counts.shape), 0)
     if noise.get("noise_counting", 0):
         weight = noise["noise_counting"] * per_event
         events = counts / weight

@@ -1,0 +1,64 @@
+"""What the benchmarks share: their data, their output and a timed run of the command line."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import tcellbayes as tb
+
+# The first five are the series on which left-out harvests are scored.
+SERIES = [
+    ("marchingo2014", "0"),
+    ("marchingo2014", "1000"),
+    ("hogan2013", "OTI"),
+    ("hogan2013", "F5"),
+    ("ruhle2023", "WT"),
+    ("marchingo2014", "5000"),
+    ("ruhle2023", "Bax/Bak KO"),
+]
+
+
+def parser(description: str | None, *, data: bool = True) -> argparse.ArgumentParser:
+    made = argparse.ArgumentParser(description=description)
+    if data:
+        made.add_argument("data", type=Path, help="the folder that holds simulated/, hogan2013/ and the others")
+    return made
+
+
+def show(title: str, table: pd.DataFrame | pd.Series) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='{:.4g}'.format)}", flush=True)
+
+
+def diagnostics(fit: tb.Fit) -> dict[str, Any]:
+    summary = fit.summary()
+    return {
+        "converged": fit.converged,
+        "r_hat": summary["r_hat"].max(),
+        "ess_bulk": summary["ess_bulk"].min(),
+        "ess_tail": summary["ess_tail"].min(),
+        "divergent_%": 100 * float(fit.idata["sample_stats/diverging"].mean()),
+        "draws": fit.idata["posterior"].sizes["draw"],
+    }
+
+
+def timed_fit(*arguments: object, python: str = sys.executable, **environment: str) -> tuple[tb.Fit, dict[str, Any]]:
+    """Run ``tcellbayes fit`` as a process of its own, report included; its seconds, peak memory and diagnostics."""
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as messages:
+        began = time.perf_counter()
+        command = [python, "-m", "tcellbayes", "fit", *map(str, arguments), "--out", out]
+        process = subprocess.Popen(command, env=os.environ | environment, stdout=messages, stderr=messages)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        if status:
+            messages.seek(0)
+            raise SystemExit(messages.read())
+        fit = tb.load(Path(out) / "fit.nc")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return fit, {"seconds": seconds, "peak_MB": megabytes} | diagnostics(fit)

@@ -1,0 +1,71 @@
+"""The cost of one log-density and gradient: fast against plain, and as the experiment grows. Prints JSON."""
+
+import json
+import timeit
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from common import parser
+from threadpoolctl import threadpool_limits
+
+import tcellbayes as tb
+from tcellbayes._inference.coordinates import Coordinates
+from tcellbayes._inference.density import Density
+from tcellbayes._inference.frame import Frame
+from tcellbayes._inference.optima import find_optima
+from tcellbayes._model.parameter_files import EXAMPLE
+
+TIMES = np.array([36, 48, 72, 96])
+
+
+def compiled(data: tb.Experiment, **settings: Any) -> tuple[Callable[[np.ndarray], Any], Callable[[], Frame]]:
+    """The function that NUTS calls, and a way to find the frame at its mode."""
+    model = tb.Model(data, initial_cells=1e5, **settings)
+    density = Density(model.pymc, coordinates := Coordinates(model._spec))
+
+    def mode() -> Frame:
+        return find_optima(model._spec, density, 1, np.random.default_rng(0), False)[0].frame
+
+    return density.function(Frame.identity(coordinates.size)), mode
+
+
+def microseconds(function: Callable[[np.ndarray], Any], point: np.ndarray) -> float:
+    return float(np.median(timeit.repeat(lambda: function(point), number=10, repeat=100))) * 1e5
+
+
+def kilobytes(function: Callable[[np.ndarray], Any], point: np.ndarray) -> float:
+    tracemalloc.start()
+    function(point)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e3
+
+
+def measure(data: tb.Experiment) -> dict[str, float]:
+    (fast, mode), (plain, _) = compiled(data), compiled(data, engine="plain")
+    frame = mode()
+    points = frame.place(np.random.default_rng(0).normal(size=(20, len(frame.centre))))
+    pairs = [(fast(point), plain(point)) for point in points]
+    found = {"fast, µs": microseconds(fast, points[0]), "plain, µs": microseconds(plain, points[0])}
+    found |= {
+        "plain / fast": found["plain, µs"] / found["fast, µs"],
+        "log-density, relative difference": max(abs(a[0] / b[0] - 1) for a, b in pairs),
+        "gradient, relative difference": max(np.abs(a[1] - b[1]).max() / np.abs(b[1]).max() for a, b in pairs),
+        "fast, kB": kilobytes(fast, points[0]),
+    }
+    grown = {
+        "10 × animals": compiled(tb.simulate(EXAMPLE, TIMES, 50, 1e5, seed=1, noise_cv=0.15))[0],
+        "10 × steps (later harvests)": compiled(tb.simulate(EXAMPLE, 10 * TIMES, 5, 1e15, seed=1, noise_cv=0.15))[0],
+        "10 × steps (shorter step)": compiled(data, step=0.4)[0],
+    }
+    for name, function in grown.items():
+        found[f"{name}, × time"] = microseconds(function, points[0]) / found["fast, µs"]
+        found[f"{name}, × memory"] = kilobytes(function, points[0]) / found["fast, kB"]
+    return found
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        print(json.dumps(measure(tb.read(parser(__doc__).parse_args().data / "simulated" / "network.csv"))))

@@ -1,0 +1,57 @@
+import io
+
+import pandas as pd
+import pytest
+
+import tcellbayes as tb
+from tcellbayes._cli.main import main
+
+QUICK = ["--initial-cells", "10000", "--draws", "30", "--tune", "80", "--chains", "2", "--seed", "1"]
+
+
+@pytest.fixture
+def counts(data, tmp_path):
+    return str(tb.export(data.to_frame(), tmp_path / "counts.csv") or tmp_path / "counts.csv")
+
+
+def test_fit_writes_its_three_files_and_predict_reads_them(counts, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert main(["fit", counts, "--out", str(out), *QUICK]) == 0
+    printed = capsys.readouterr()
+    summary = pd.read_csv(out / "summary.csv")
+    assert list(summary.columns[:8]) == ["parameter", "mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
+    assert {"gamma[0]", "delta[3]", "alpha[3]", "m[1]", "rho[spleen]"} < set(summary["parameter"])
+    assert not summary["converged"].any()
+    assert "NOT CONVERGED" in printed.out
+    assert "NOT CONVERGED" in (out / "report.html").read_text(encoding="utf-8")
+
+    assert main(["predict", str(out / "fit.nc"), "--times", "48,72"]) == 0
+    printed = capsys.readouterr()
+    table = pd.read_csv(io.StringIO(printed.out))
+    assert list(table.columns) == ["time_h", "compartment", "generation", "frequency", "lower", "upper"]
+    assert table.groupby("time_h")["frequency"].sum().to_dict() == pytest.approx({48: 1, 72: 1})
+    assert "NOT CONVERGED" in printed.err
+
+
+def test_mistakes_exit_with_2_before_any_sampling(counts, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(tb.Model, "sample", lambda *_, **__: pytest.fail("sampled"))
+    (tmp_path / "fit.nc").write_text("an earlier fit")
+    wanted = {
+        "already exists": ["--out", str(tmp_path)],
+        "cannot be used as the output folder": ["--out", f"{counts}/below"],
+        "neither a preset nor a model file": ["--out", str(tmp_path / "new"), "--model", "tmied"],
+        "initial_cells is 'many'": ["--out", str(tmp_path / "new"), "--initial-cells", "many"],
+    }
+    for message, flags in wanted.items():
+        assert main(["fit", counts, *flags]) == 2
+        printed = capsys.readouterr()
+        assert message in printed.err
+        assert not printed.out
+    assert (tmp_path / "fit.nc").read_text() == "an earlier fit"
+
+
+def test_simulate_prints_a_table_that_reads_back(fit, tmp_path, capsys):
+    tb.export(fit.summary(), summary := tmp_path / "summary.csv")
+    assert main(["simulate", str(summary), "--times", "24,40", "--replicates", "2", "--seed", "1"]) == 0
+    simulated = tb.read(pd.read_csv(io.StringIO(capsys.readouterr().out)))
+    assert (simulated.times, simulated.organs, simulated.last_generation) == ((24, 40), ("spleen", "iliac"), 3)
