@@ -67,11 +67,13 @@ def _parameters(spec: Specification, free: Values) -> xr.Dataset:
 
 def _predictive(spec: Specification, predicted: Predicted, shape: tuple[int, ...]) -> xr.Dataset:
     """In single precision: these are by far the largest arrays."""
-    frequencies = predicted.frequencies.reshape(*shape, *predicted.frequencies.shape[1:])
+    drawn = {"frequencies": (("sample", "bin"), predicted.frequencies), "log_total": (("sample",), predicted.log_total)}
     with np.errstate(over="ignore"):
-        variables: dict[str, Any] = {"frequencies": (("sample", "bin"), frequencies.astype(np.float32))}
-    if predicted.log_total is not None:
-        variables["log_total"] = (("sample",), predicted.log_total.reshape(*shape, -1).astype(np.float32))
+        variables = {
+            name: (dims, x.reshape(*shape, *x.shape[1:]).astype(np.float32))
+            for name, (dims, x) in drawn.items()
+            if x is not None
+        }
     return _dataset(spec, variables)
 
 

@@ -17,11 +17,13 @@ from numba.extending import intrinsic
 LANES = 8
 _BLOCK = ir.VectorType(ir.DoubleType(), LANES)
 _FUSE = ("contract",)
+# Stated, because a kernel would otherwise inherit PyTensor's looser arithmetic, under which NaN tests vanish.
+_ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FUSE)}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk if any cache folder can be written."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {**_ARITHMETIC, "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -29,7 +31,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 # For helpers that allocate nothing. It spares their callers the reference counts, which are atomic.
-in_place = numba.njit(error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True)
+in_place = numba.njit(**_ARITHMETIC, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 @kernel

@@ -11,7 +11,7 @@ QUICK = ["--initial-cells", "10000", "--draws", "30", "--tune", "80", "--chains"
 
 @pytest.fixture
 def counts(data, tmp_path):
-    return str(tb.export(data.to_frame(), tmp_path / "counts.csv") or tmp_path / "counts.csv")
+    return str(tb.export(data.to_frame(), tmp_path / "counts.csv"))
 
 
 def test_fit_writes_its_three_files_and_predict_reads_them(counts, tmp_path, capsys):

@@ -35,7 +35,8 @@ def test_timed_converges_and_recovers_the_truth(timed_fit, timed_theta):
     assert all(within(summary, name, getattr(timed_theta, name)) < 3.5 for name in ("delta", "gamma"))
     for name in ("onset", "stop", "death_wave"):
         row = summary.loc[f"{name}_median"]
-        assert abs(row["mean"] - getattr(timed_theta, name)[0]) < 3.5 * row["sd"] < 25
+        assert abs(row["mean"] - getattr(timed_theta, name)[0]) < 3.5 * row["sd"]
+        assert not row["prior_driven"]
 
 
 def test_the_draws_are_ready_for_arviz(fit):

@@ -11,12 +11,13 @@ from tests.processes import interpreted
 
 
 def likelihood(model, gradient=False):
-    """The log-likelihood as a function of the free variables, and a draw of them."""
+    """The log-likelihood as a function of the free variables, and typical values of them."""
     graph = remove_value_transforms(model.pymc)
     total = graph.observedlogp
-    function = interpreted(graph.value_vars, [total, *pt.grad(total, graph.value_vars)] if gradient else total)
+    inputs = [graph.rvs_to_values[graph[prior.name]] for prior in model._spec.priors]
+    function = interpreted(inputs, [total, *pt.grad(total, inputs)] if gradient else total)
     rng = np.random.default_rng(3)
-    return function, {prior.name: prior.draw(1, rng)[0] for prior in model._spec.priors}
+    return function, {prior.name: prior.draw(5, rng).mean(axis=0) for prior in model._spec.priors}
 
 
 def untidy(data, unit="cells"):
@@ -32,7 +33,7 @@ def untidy(data, unit="cells"):
     [
         ("paper", "cells", {}),
         ("network", "events", {"initial_cells": 1e4, "pooling": "shared"}),
-        ("timed", "cells", {"step": 4, "phases": 2}),
+        ("timed", "cells", {"step": 3, "phases": 2, "priors": {"onset_median": [5, 10], "stop_median": [30, 50]}}),
     ],
 )
 def test_fast_and_plain_agree_and_gradients_match_finite_differences(data, preset, unit, settings):

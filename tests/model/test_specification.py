@@ -54,7 +54,7 @@ def test_fractions_and_percentages_are_the_same_data(data):
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [("time_h == 0", "no sample after time zero"), ("generation == 0", "ends at generation 0")],
+    [("time_h == 0", "no sample after time zero"), ("generation == 0 and count > 0", "ends at generation 0")],
 )
 def test_data_that_cannot_be_fitted_are_refused(timed_data, rows, message):
     with pytest.raises(tb.InputError, match=message):

@@ -70,7 +70,8 @@ def test_frequency_covariance_matches_simulation_and_the_printed_one_does_not(th
 
     r = moments.frequencies().mean.to_numpy()
     printed = np.where(np.eye(len(r)), 1 - r, -(1 - r))
-    assert (np.diag(printed.T @ moments.cov.to_numpy() @ printed) / moments.mean.sum() ** 2 > 2 * simulated).all()
+    too_large = np.diag(printed.T @ moments.cov.to_numpy() @ printed) / moments.mean.sum() ** 2 / simulated
+    assert np.median(too_large) > 10
 
 
 def test_times_between_steps_are_interpolated(theta):
