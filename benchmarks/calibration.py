@@ -1,5 +1,8 @@
 """Do 90% intervals hold the truth 90% of the time? Values from the prior, data from the exact simulator."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
 from common import parser, show
 
 import tcellbayes as tb
@@ -24,6 +27,7 @@ if __name__ == "__main__":
     design = tb.simulate(SHAPE, TIMES, ANIMALS, 1e5, seed=0)
     for name in args.studies:
         model, out = tb.Model(design, **STUDIES[name]), args.out and f"{args.out}/{name}"
-        study = tb.recover(model, args.experiments, prob=0.9, seed=1, draws=500, out=out)
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            study = tb.recover(model, args.experiments, prob=0.9, seed=1, draws=500, out=out, executor=pool)
         fits = f"{len(study.fits)} experiments, {study.fits['converged'].sum()} converged"
         show(f"{name}: {fits}, {study.fits['error'].notna().sum()} failed", study.summary())

@@ -42,7 +42,9 @@ def four_organs() -> None:
 def real_series(data: Path, seed: int) -> None:
     rows = {}
     for source, condition in SERIES:
-        fit, measured = timed_fit(data / source / "tidy.csv", "--condition", condition, "--model", "timed", "--seed", seed)
+        fit, measured = timed_fit(
+            data / source / "tidy.csv", "--condition", condition, "--model", "timed", "--seed", seed
+        )
         rows[f"{source}, {condition}"] = measured | {"misplaced": fit.table("misfit")["misplaced"].mean()}
     show("Real series, whole command", pd.DataFrame.from_dict(rows, orient="index"))
 

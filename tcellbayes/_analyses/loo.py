@@ -84,7 +84,7 @@ def _pointwise(name: str, posterior: Posterior, totals: bool) -> pd.DataFrame:
         raise InputError(f"{name} has too few draws for leave-one-out; fit it again with at least {_LEAST_DRAWS}.")
     (whole,) = posterior.idata["log_likelihood"].data_vars.values()
     scored = posterior.idata["log_likelihood_parts/frequencies"] if posterior.spec.totals and not totals else whole
-    arrays = (np.asarray(x.transpose("sample", "chain", "draw")) for x in (whole, scored))  # type: ignore[operator]
+    arrays = (np.asarray(x.transpose("specimen", "chain", "draw")) for x in (whole, scored))  # type: ignore[operator]
     return leave_one_out(*arrays).set_axis(posterior.spec.samples.index)
 
 

@@ -152,7 +152,7 @@ def _table(
         (base.names.isin(blind), PRIOR_DRIVEN, "these data cannot determine it"),
         (conflicts.distorted, PRIOR_DRIVEN, "a prior in conflict displaces it"),
         (summary["prior_driven"] == 1, PRIOR_DRIVEN, "its posterior is close to its prior"),
-        (_follows_death(posterior, base), PRIOR_DRIVEN, FOLLOWS_DEATH),
+        (base.names.isin(posterior.following_death), PRIOR_DRIVEN, FOLLOWS_DEATH),
         (worst["excess"] > 1, PRIOR_DRIVEN, MOVES),
         (worst["excess"].isna(), UNKNOWN, "no alternative could be trusted"),
     ]
@@ -163,18 +163,6 @@ def _table(
     table = table.join(power_scaling.sensitivities(posterior, base, family))
     table["pareto_k"] = details["pareto_k"].max()
     return table.join(derived.labels(posterior)[["label", "unit"]])
-
-
-def _follows_death(posterior: Posterior, base: Sample) -> np.ndarray:
-    """The δ and γ that owe most of their variance to an overall death which the data cannot determine.
-
-    Power-scaling misses this: the priors on death are nearly flat where the draws are.
-    """
-    scores = base.standardised(base.logs)
-    death = base.values[:, base.names.get_loc("overall_death")]
-    correlation = scores.T @ (death - death.mean()) / len(death)
-    scaled = base.names.str.startswith(("gamma[", "delta["))
-    return scaled & (correlation**2 > death.var() / 2) & (not posterior.spec.totals)
 
 
 def _notices(

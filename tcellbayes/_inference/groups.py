@@ -12,6 +12,7 @@ from tcellbayes._process.probabilities import Values
 
 PRIOR_DRAWS = 2000
 _DRAW = ("chain", "draw")
+# Animals and wells lie along "specimen", because ArviZ keeps the name "sample" for chains and draws together.
 
 
 def assemble(
@@ -21,7 +22,7 @@ def assemble(
     values = spec.values(free)
     shape = values["delta"].shape[:2]
     predicted = predict(spec, flattened(values), observed_design(spec), rng, score=True)
-    scores = {name: (("sample",), score.reshape(*shape, -1)) for name, score in predicted.log_likelihood.items()}
+    scores = {name: (("specimen",), score.reshape(*shape, -1)) for name, score in predicted.log_likelihood.items()}
     log_prior = {}
     for prior in spec.priors:
         density = prior.log_density(free[prior.name])
@@ -44,13 +45,13 @@ def prior_groups(spec: Specification, draws: int, rng: np.random.Generator) -> d
     """The groups that need no sampling."""
     free = {prior.name: prior.draw(draws, rng) for prior in spec.priors}
     predicted = predict(spec, spec.values(free), observed_design(spec), rng)
-    observed: dict[str, Any] = {"frequencies": (("sample", "bin"), spec.samples.frequencies)}
+    observed: dict[str, Any] = {"frequencies": (("specimen", "bin"), spec.samples.frequencies)}
     if spec.totals:
-        observed["log_total"] = (("sample",), spec.samples.log_totals)
+        observed["log_total"] = (("specimen",), spec.samples.log_totals)
     return {
         "prior": _parameters(spec, {name: x[None] for name, x in free.items()}),
         "prior_predictive": _predictive(spec, predicted, (1, draws)),
-        "observed_data": xr.Dataset(observed, {"sample": spec.samples.labels, "bin": spec.bin_labels}),
+        "observed_data": xr.Dataset(observed, {"specimen": spec.samples.labels, "bin": spec.bin_labels}),
     }
 
 
@@ -67,7 +68,10 @@ def _parameters(spec: Specification, free: Values) -> xr.Dataset:
 
 def _predictive(spec: Specification, predicted: Predicted, shape: tuple[int, ...]) -> xr.Dataset:
     """In single precision: these are by far the largest arrays."""
-    drawn = {"frequencies": (("sample", "bin"), predicted.frequencies), "log_total": (("sample",), predicted.log_total)}
+    drawn = {
+        "frequencies": (("specimen", "bin"), predicted.frequencies),
+        "log_total": (("specimen",), predicted.log_total),
+    }
     with np.errstate(over="ignore"):
         variables = {
             name: (dims, x.reshape(*shape, *x.shape[1:]).astype(np.float32))
@@ -79,5 +83,5 @@ def _predictive(spec: Specification, predicted: Predicted, shape: tuple[int, ...
 
 def _dataset(spec: Specification, variables: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
     dataset = xr.Dataset({name: ((*_DRAW, *dims), x) for name, (dims, x) in variables.items()})
-    labels: dict[Any, Any] = spec.coords | {"sample": spec.samples.labels, "bin": spec.bin_labels}
+    labels: dict[Any, Any] = spec.coords | {"specimen": spec.samples.labels, "bin": spec.bin_labels}
     return dataset.assign_coords({dim: labels.get(dim, np.arange(size)) for dim, size in dataset.sizes.items()})

@@ -155,7 +155,7 @@ def run_pymc(starts: Sequence[Start], stage: Stage, cores: int, tick: Callable[[
 
 
 def _run_pymc_chain(start: Start, stage: Stage, tick: Callable[[int], Any]) -> Chain:
-    with pm.Model():
+    with pm.Model(model=None):
         position = pm.Flat("position", shape=len(start.position))
         pm.Potential("density", _CompiledDensity(start.function)(position)[0])
         step = pm.NUTS(target_accept=stage.target_accept, max_treedepth=stage.max_depth, rng=start.seed)

@@ -31,7 +31,9 @@ class SamplerOptions:
                 "seed", secrets.randbelow(10**9) if self.seed is None else self.seed, low=0, high=MAX_SEED
             ),
             "sampler": check.choice("sampler", self.sampler, ("nutpie", "pymc")),
-            "target_accept": None if self.target_accept is None else check.probability("target_accept", self.target_accept),
+            "target_accept": None
+            if self.target_accept is None
+            else check.probability("target_accept", self.target_accept),
             "starts": check.whole("starts", self.starts, high=1000),
         }
         for name, value in checked.items():

@@ -14,7 +14,13 @@ from tcellbayes._inference.adequacy import misfit_by_harvest
 from tcellbayes._inference.diagnostics import Convergence, convergence
 from tcellbayes._inference.groups import flattened
 from tcellbayes._inference.summary import Interval, by_parameter, summarise
-from tcellbayes._inference.verdict import Verdict, describe_convergence, describe_determined, describe_fit
+from tcellbayes._inference.verdict import (
+    Verdict,
+    describe_convergence,
+    describe_determined,
+    describe_fit,
+    describe_limits,
+)
 from tcellbayes._model.samples import within_compartments
 from tcellbayes._model.specification import Specification
 
@@ -68,7 +74,7 @@ class Posterior:
             convergence=describe_convergence(self.convergence, self.run, self.shape),
             fit=fit,
             determined=describe_determined(self.spec, self.summary(Interval())),
-            notices=(self.spec.describe_start(), *self.spec.notices),
+            notices=(self.spec.describe_start(), *self.spec.notices, *describe_limits(self.spec, self.thinned(400))),
         )
 
     def undetermined(self) -> list[str]:
@@ -84,13 +90,32 @@ class Posterior:
             names += [f"rho[{organ}]" for organ in spec.network.organs]
         return names
 
+    @cached_property
+    def following_death(self) -> list[str]:
+        """The δ and γ that owe most of their variance to an overall death which only the prior sets.
+
+        With the frequencies fixed, overall death is all that moves the final number of cells.
+        """
+        if self.spec.totals:
+            return []
+        values, last = self.thinned(1000), self.spec.samples.harvests[-1:].tolist()
+        growth = np.log(prediction.expected_counts(self.spec, values, last).sum(axis=(1, 2)))
+        with np.errstate(all="ignore"):
+            return [
+                f"{name}[{generation}]"
+                for name in ("gamma", "delta")
+                for generation, draws in enumerate(values[name].T)
+                if np.corrcoef(np.log(draws), growth)[0, 1] ** 2 > 0.5
+            ]
+
     def labelled(self, table: pd.DataFrame, interval: Interval) -> pd.DataFrame:
         """Name the interval, and any failure to converge, in the corner where pandas shows them."""
         table.attrs.update(interval=str(interval), converged=bool(self.convergence.passed))
         return table.rename_axis(columns=str(interval) + ("" if self.convergence.passed else f", {NOT_CONVERGED}"))
 
     def summary(self, interval: Interval) -> pd.DataFrame:
-        table = summarise(self.parameters(), self.parameters("prior"), interval, self.undetermined())
+        blind = [*self.undetermined(), *self.following_death]
+        table = summarise(self.parameters(), self.parameters("prior"), interval, blind)
         return self.labelled(table, interval)
 
     def predict(self, times: Sequence[float], interval: Interval) -> pd.DataFrame:

@@ -10,6 +10,9 @@ import pandas as pd
 from tcellbayes._inference import adequacy
 from tcellbayes._inference.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS, Convergence
 from tcellbayes._model.specification import Specification
+from tcellbayes._process.probabilities import Values
+
+_NEARLY_EVERY_STEP = 0.9
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,19 @@ def describe_fit(spec: Specification, misfit: pd.DataFrame) -> tuple[bool, str]:
         f"The model fits the data: it puts {misfit['misplaced'].mean():.1%} of the cells in the wrong bin on "
         f"average, and its 90% bands hold {misfit['coverage_90'].mean():.0%} of the values."
     )
+
+
+def describe_limits(spec: Specification, values: Values) -> list[str]:
+    """A notice if division presses against the fastest that the model allows."""
+    net, gamma = spec.network, values["gamma"]
+    advance = np.median(gamma / (gamma + values["delta"][:, : net.dividing_generations]), axis=0)
+    pressed = [f"gamma[{i}]" for i in np.flatnonzero(advance > _NEARLY_EVERY_STEP) if i]
+    if not pressed:
+        return []
+    return [
+        f"For {listed(pd.Index(pressed))}, cells divide nearly as fast as the model allows, once in "
+        f"{net.phases * net.step:g} h (phases × step). A shorter step would show whether they are faster."
+    ]
 
 
 def describe_determined(spec: Specification, summary: pd.DataFrame) -> str:

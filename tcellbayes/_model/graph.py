@@ -26,8 +26,8 @@ BLUR = "noise_blur"  # added to the noise vector; zero except in the search for 
 
 def build_model(spec: Specification) -> pm.Model:
     samples = spec.samples
-    observed_coords = {"sample": samples.labels, "free_bin": [spec.bin_labels[i] for i in samples.columns]}
-    with pm.Model(coords=spec.coords | observed_coords) as model:
+    observed_coords = {"specimen": samples.labels, "free_bin": [spec.bin_labels[i] for i in samples.columns]}
+    with pm.Model(coords=spec.coords | observed_coords, model=None) as model:
         free = {prior.name: _free_variable(prior) for prior in spec.priors}
         values = spec.values(free)
         for name, dim in DIMS.items():
@@ -75,13 +75,13 @@ def _observe_fast(spec: Specification, values: Values, noise: Array) -> None:
     inputs = (mean, cov, noise, *panels, _data("panel_of", samples.panel_of))
     mu, sigma = wrapped_moments(*inputs, _data("columns", samples.columns))
     observed = _data("observed_frequencies", samples.observed)
-    FusedMvNormal("frequencies", mu=mu, cov=sigma, observed=observed, dims=("sample", "free_bin"))
+    FusedMvNormal("frequencies", mu=mu, cov=sigma, observed=observed, dims=("specimen", "free_bin"))
     if spec.totals:
         _observe_totals(spec, *LOG_TOTAL(*inputs))
 
 
 def _observe_totals(spec: Specification, mu: Array, sigma: Array) -> None:
-    pm.Normal("log_total", mu, sigma, observed=_data("observed_log_total", spec.samples.log_totals), dims="sample")
+    pm.Normal("log_total", mu, sigma, observed=_data("observed_log_total", spec.samples.log_totals), dims="specimen")
 
 
 def _data(name: str, value: Any, **kwargs: Any) -> Array:

@@ -97,7 +97,7 @@ def test_recover_checks_a_design_that_exists_only_on_paper(tmp_path, capsys):
     design = ["--times", "24,48", "--replicates", "2", "--parameters", str(values), "--noise-cv", "0.1"]
     assert main(["recover", *design, "--experiments", "1", "--prob", "0.9", "--out", str(tmp_path), *QUICK]) == 0
     assert "90% equal-tailed intervals hold" in capsys.readouterr().out
-    assert tb.load(tmp_path / "experiment-1" / "fit.nc").idata["observed_data"].sizes["sample"] == 4
+    assert tb.load(tmp_path / "experiment-1" / "fit.nc").idata["observed_data"].sizes["specimen"] == 4
     assert pd.read_csv(tmp_path / "recovery.csv")["family"].iloc[-1] == "all"
     assert main(["recover"]) == 2
 

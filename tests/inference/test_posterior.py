@@ -42,7 +42,12 @@ def test_predictions_cover_new_animals_at_a_new_time(fit, theta):
 
 def test_a_wrong_model_is_called_out_although_its_noise_absorbs_the_miss():
     lock_step = tb.Parameters(
-        [0.3, 0.09, 0.09, 0.99], [0.69, 0.9, 0.9], [0.05, 0.1], {"spleen": 0.7, "iliac": 0.3}, phases=3, onset=(20, 0.05)
+        [0.3, 0.09, 0.09, 0.99],
+        [0.69, 0.9, 0.9],
+        [0.05, 0.1],
+        {"spleen": 0.7, "iliac": 0.3},
+        phases=3,
+        onset=(20, 0.05),
     )
     data = tb.simulate(lock_step, [24, 36, 48, 64], 3, 1e4, seed=1, noise_cv=0.05)
     wrong = tb.Model(data, initial_cells=1e4).sample(100, tune=160, chains=2, seed=1, starts=3, progress=False)

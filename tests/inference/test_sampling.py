@@ -129,7 +129,7 @@ def test_a_rival_mode_is_reported(fit):
 
 def test_maximum_likelihood_is_above_every_draw_and_keeps_the_constraints(model, fit, theta):
     best = model.mle(starts=3)
-    assert best.log_likelihood > float(fit.idata["log_likelihood/frequencies"].sum("sample").max())
+    assert best.log_likelihood > float(fit.idata["log_likelihood/frequencies"].sum("specimen").max())
     assert min(best.parameters.alpha) >= 0
     found, wanted = (tb.moments(x, 30).frequencies().mean for x in (best.parameters, theta))
     np.testing.assert_allclose(found, wanted, rtol=0.15)

@@ -60,7 +60,9 @@ def test_a_models_settings_make_it_again(data):
 def test_parameters_are_read_from_a_table_or_toml(tmp_path):
     wanted = tb.Parameters([0.8, 0.5, 0.9], [0.1, 0.4], [0.2], {"spleen": 1.0}, onset=(20, 0.1))
     rows = "delta[0],0.8 delta[1],0.5 delta[2],0.9 gamma[0],0.1 gamma[1],0.4 m[1],0.2 rho[spleen],1 alpha[0],0.1"
-    (table := tmp_path / "a.csv").write_text("\n".join(f"parameter,mean {rows} onset_median,20 onset_width,0.1".split()))
+    (table := tmp_path / "a.csv").write_text(
+        "\n".join(f"parameter,mean {rows} onset_median,20 onset_width,0.1".split())
+    )
     (toml := tmp_path / "a.toml").write_text(
         "delta = [0.8, 0.5, 0.9]\ngamma = [0.1, 0.4]\nm = [0.2]\nrho.spleen = 1\nonset = [20, 0.1]"
     )
