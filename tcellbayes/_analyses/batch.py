@@ -22,12 +22,12 @@ from tcellbayes._model.specification import Specification
 _COLUMNS = ("parameter", "mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat", "median", "prior_driven")
 
 
-def labels(sources: Sequence[Any], noun: str = "data") -> list[str]:
+def labels(sources: Sequence[Any]) -> list[str]:
     """A file's name, with as many of its folders as tell it from the others; for anything else, its position."""
     parts = [
         Path(os.path.abspath(source)).with_suffix("").parts[1:]  # noqa: PTH100  (a link keeps its own name)
         if isinstance(source, str | os.PathLike) and Path(source).name
-        else (f"{noun}{position}",)
+        else (f"data{position}",)
         for position, source in enumerate(sources, start=1)
     ]
     found = []

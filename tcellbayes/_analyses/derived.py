@@ -58,11 +58,6 @@ def derived_summary(posterior: Posterior, interval: Interval) -> pd.DataFrame:
     return posterior.labelled(table.join(labels(posterior)), interval)
 
 
-def starting_cells(spec: Specification, values: Values) -> np.ndarray:
-    """One number for each draw, whether it was given or estimated."""
-    return values["initial_cells"] if spec.initial_cells is None else np.full(len(values["delta"]), spec.initial_cells)
-
-
 def derive(spec: Specification, values: Values) -> dict[str, np.ndarray]:
     """Every derived quantity by name, from values with one axis of draws."""
     net, end = spec.network, float(spec.samples.harvests[-1])
@@ -87,7 +82,7 @@ def derive(spec: Specification, values: Values) -> dict[str, np.ndarray]:
             outside = cells[:, net.last_generation + 1 :].sum(axis=1) + in_transit
             named[f"share_outside[{when}]"] = outside / (cells.sum(axis=1) + in_transit)
             for organ, arrived in zip(net.organs, course.arrived[:, 0].T, strict=True):
-                named[f"cells_arrived[{organ}, {when}]"] = starting_cells(spec, values) * arrived
+                named[f"cells_arrived[{organ}, {when}]"] = spec.starting_cells(values) * arrived
     return named
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
+from tcellbayes._analyses.power_scaling import largest_k
 from tcellbayes._errors import InputError
 from tcellbayes._inference.posterior import NOT_CONVERGED, Posterior
 
@@ -26,8 +27,6 @@ class Ranking:
 
 
 def rank_models(posteriors: Mapping[str, Posterior]) -> Ranking:
-    if len(posteriors) < 2:
-        raise InputError("Comparing models takes at least two fits of the same data.")
     with_totals = [name for name, posterior in posteriors.items() if posterior.spec.totals]
     totals = len(with_totals) == len(posteriors)
     _require_same_data(posteriors, totals)
@@ -51,8 +50,7 @@ def leave_one_out(whole: np.ndarray, scored: np.ndarray) -> pd.DataFrame:
     scored = scored.reshape(-1, count)
     elpd = logsumexp(log_weights + scored, axis=1)
     p_loo = logsumexp(scored, axis=1) - np.log(count) - elpd
-    limit = min(1 - 1 / np.log10(count), 0.7)
-    return pd.DataFrame({"elpd": elpd, "p_loo": p_loo, "pareto_k": pareto_k, "k_limit": limit})
+    return pd.DataFrame({"elpd": elpd, "p_loo": p_loo, "pareto_k": pareto_k, "k_limit": largest_k(count)})
 
 
 def explain(ranking: Ranking) -> list[str]:

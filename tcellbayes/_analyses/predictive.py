@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcellbayes._analyses.derived import starting_cells
 from tcellbayes._analyses.flows import expected_course
 from tcellbayes._inference.summary import Interval
 from tcellbayes._model.specification import Specification
@@ -39,7 +38,7 @@ def total_table(spec: Specification, values: Values, predictions: xr.DataTree, i
     times = np.union1d(np.linspace(0, harvests[-1], _GRID + 1).round(6), harvests)
     cells = expected_course(spec.network, values, times.tolist()).cells
     if spec.data.unit == "cells":
-        cells = cells * starting_cells(spec, values)[:, None, None]
+        cells = cells * spec.starting_cells(values)[:, None, None]
     parts = []
     for name, bins in _wholes(spec).items():
         draws = cells[..., bins].sum(axis=-1)

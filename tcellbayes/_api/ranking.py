@@ -1,16 +1,11 @@
 """`compare_models`, and its result."""
 
-import os
-from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from tcellbayes._analyses import loo
-from tcellbayes._analyses.batch import labels
-from tcellbayes._analyses.store import require_distinct
-from tcellbayes._api.fit import Fit, load
-from tcellbayes._errors import InputError
+from tcellbayes._api.naming import named_posteriors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,22 +46,12 @@ class ModelComparison:
         return "\n".join([f"Leave-one-out prediction of {ranking.scored}", table, *loo.explain(ranking)])
 
 
-def compare_models(fits: Mapping[str, Any] | Iterable[Any]) -> ModelComparison:
+def compare_models(*fits: Any) -> ModelComparison:
     """Rank models of the same data by how well they predict a left-out sample, with ArviZ's PSIS-LOO.
 
     Parameters
     ----------
-    fits : mapping from names to fits, or a list of fits
-        Each is a `Fit` or the path of a saved one. If only some use totals, only the frequencies are scored.
+    *fits : Fit or path
+        Two or more, given as to `compare`. If only some use totals, only the frequencies are scored.
     """
-    if isinstance(fits, str) or not isinstance(fits, Iterable):
-        raise InputError("Give two or more fits together, as in compare_models({'network': one, 'timed': another}).")
-    sources = list(fits.values() if isinstance(fits, Mapping) else fits)
-    names = [str(name) for name in fits] if isinstance(fits, Mapping) else labels(sources, "model")
-    require_distinct(names)
-    posteriors = {}
-    for name, source in zip(names, sources, strict=True):
-        if not isinstance(source, Fit | str | os.PathLike):
-            raise InputError(f"{name} is a {type(source).__name__}; give a fit from Model.sample, or its file.")
-        posteriors[name] = (source if isinstance(source, Fit) else load(source))._posterior
-    return ModelComparison(loo.rank_models(posteriors))
+    return ModelComparison(loo.rank_models(named_posteriors(fits)))

@@ -14,6 +14,7 @@ _SAMPLER_FLAGS: dict[str, tuple[Any, str, str]] = {
     "draws": (int, "N", "per chain (default: 1000, and more if needed)"),
     "tune": (int, "N", "warm-up iterations per chain (default: 800)"),
     "target_accept": (float, "P", "higher takes smaller steps (default: 0.9, and more if needed)"),
+    "starts": (int, "N", "optimiser runs that look for the modes (default: 12)"),
     "sampler": (str, "{nutpie,pymc}", "default: nutpie"),
 }
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import tcellbayes as tb
 from tcellbayes._cli import executors, options, reading, simulating
+from tcellbayes._cli.results import save_plot
 from tcellbayes._errors import InputError, log
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ def _keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _finish(result: "Recovery | Validation", stem: str, out: str | None) -> int:
-    from tcellbayes._files.writing import atomic_path, write_table
+    from tcellbayes._files.writing import write_table
     from tcellbayes._inference.posterior import for_export
 
     print(result)
@@ -90,8 +91,7 @@ def _finish(result: "Recovery | Validation", stem: str, out: str | None) -> int:
         for suffix, table in {"": result.summary(), "_values": result.table, "_fits": result.fits}.items():
             write_table(for_export(table), Path(out) / f"{stem}{suffix}.csv")
         if not result.table.empty:
-            with atomic_path(Path(out) / f"{stem}.png") as temporary:
-                result.plot().savefig(temporary, dpi=200)
+            save_plot(result.plot(), Path(out) / f"{stem}.png")
         log.info(f"Wrote {stem}.csv, the details and a folder for each fit to {out}.")
     return int(result.fits["error"].notna().any())
 

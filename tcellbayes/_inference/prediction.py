@@ -108,8 +108,7 @@ def _moments(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The counts' mean and covariance and the noise vector, in batches of draws."""
     network, plan, count = spec.network, spec.plan_for(times), len(values["delta"])
-    start = values["initial_cells"] if spec.initial_cells is None else np.full(count, spec.initial_cells)
-    noise = noise_vector(values, start)
+    noise = noise_vector(values, spec.starting_cells(values))
     size = max(1, _CHUNK // max(copies * len(network.bins) ** 2, 2 * len(plan["hours"]) * network.last_generation))
     for batch in (slice(first, first + size) for first in range(0, count, size)):
         some = {name: draws[batch] for name, draws in values.items()}

@@ -74,6 +74,12 @@ class Specification:
     def values(self, free: Values) -> dict[str, Array]:
         return parameter_values(self.network, self.priors, free)
 
+    def starting_cells(self, values: Values) -> np.ndarray:
+        """One number for each draw, whether it was given or estimated."""
+        return (
+            values["initial_cells"] if self.initial_cells is None else np.full(len(values["delta"]), self.initial_cells)
+        )
+
     def parameters(self, values: Values) -> Parameters:
         """One set of values in the form that users give."""
         net = self.network

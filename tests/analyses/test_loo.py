@@ -61,7 +61,7 @@ def test_it_agrees_with_arviz(right, wrong):
     pytest.importorskip("arviz_base")
     from arviz_stats import loo
 
-    theirs, ours = loo(right.idata), tb.compare_models([right, wrong]).summary().loc["model1"]
+    theirs, ours = loo(right.idata), tb.compare_models([right, wrong]).summary().loc["fit 1"]
     assert [ours["elpd"], ours["se"], ours["p_loo"]] == pytest.approx([theirs.elpd, theirs.se, theirs.p], abs=0.3)
 
 
@@ -87,8 +87,8 @@ def test_mistakes_are_named(right, theta, model):
     for fits, message in [
         ([right, other], "different data"),
         ([right], "at least two"),
-        (right, "two or more"),
-        ([right, model], "model2 is a Model"),
+        (right, "at least two"),
+        ([right, model], "A Model is not a fit"),
     ]:
         with pytest.raises(tb.InputError, match=message):
             tb.compare_models(fits)

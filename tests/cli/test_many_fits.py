@@ -108,6 +108,6 @@ def test_validate_writes_its_tables_and_plot(donors, tmp_path):
     assert (tmp_path / "validation.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_compare_models_names_fits_by_their_folders_and_refuses_different_data(local, capsys):
+def test_compare_models_names_fits_by_their_conditions_and_refuses_different_data(local, capsys):
     assert main(["compare-models", *(str(local / f"donors-{name}" / "fit.nc") for name in "ab")]) == 2
-    assert "donors-a-fit and donors-b-fit are fits of different data" in capsys.readouterr().err
+    assert "a and b are fits of different data" in capsys.readouterr().err

@@ -1,0 +1,57 @@
+"""The promise that programs keep working. Lines may be added to ``released/interface.txt``, and none may change."""
+
+import argparse
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import tcellbayes as tb
+from tcellbayes._api.batch import Batch
+from tcellbayes._api.comparison import Comparison
+from tcellbayes._api.ranking import ModelComparison
+from tcellbayes._api.sensitivity import Sensitivity
+from tcellbayes._api.studies import Recovery, Validation
+from tcellbayes._cli.main import build_parser
+from tcellbayes._inference.maximum_likelihood import MaximumLikelihood
+from tcellbayes._inference.verdict import Verdict
+from tcellbayes._model.prior_settings import NAMES
+from tcellbayes._model.settings import Settings
+from tcellbayes._moments.labelled import Moments
+
+RESULTS = (Batch, Comparison, MaximumLikelihood, ModelComparison, Moments, Recovery, Sensitivity, Validation, Verdict)
+
+
+def signature(name, function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    return name + re.sub(r"<factory>", "...", str(inspect.Signature(bare)))
+
+
+def members(cls):
+    fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    for name in {*dir(cls), *fields} - set(dir(ValueError)):
+        member, label = getattr(cls, name, None), f"{cls.__name__}.{name}"
+        if not name.startswith("_"):
+            yield signature(label, member) if inspect.isfunction(member) else label
+
+
+def interface():
+    for name in tb.__all__:
+        public = getattr(tb, name)
+        yield signature(name, public) if inspect.isfunction(public) or name in ("Model", "Parameters") else name
+        if inspect.isclass(public):
+            yield from members(public)
+    for result in RESULTS:
+        yield from members(result)
+    yield from (signature(f"plots.{name}", getattr(tb.plots, name)) for name in tb.plots.__all__)
+    yield from (f"setting {field.name}" for field in dataclasses.fields(Settings))
+    yield from (f"prior {name}" for name in NAMES)
+    (commands,) = (action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        flags = (action.option_strings[-1] if action.option_strings else action.metavar for action in parser._actions)
+        yield from (f"tcellbayes {command} {flag}" for flag in flags if flag != "--help")
+
+
+def test_the_public_interface_is_the_released_one():
+    released = (Path(__file__).parent / "released" / "interface.txt").read_text(encoding="utf-8").splitlines()
+    assert sorted(interface()) == released
