@@ -78,9 +78,11 @@ def describe_convergence(found: Convergence, run: Mapping[str, Any], shape: tupl
 def describe_fit(spec: Specification, misfit: pd.DataFrame) -> tuple[bool, str]:
     if missed := adequacy.misses(spec, misfit):
         return False, " ".join(["The model MISSES the data.", *missed, adequacy.remedies(spec, misfit)])
+    mean = misfit.mean()
+    excused = ", which the replicates' scatter explains" * bool(mean["misplaced"] > adequacy.MISPLACED_ON_AVERAGE)
     return True, (
-        f"The model fits the data: it puts {misfit['misplaced'].mean():.1%} of the cells in the wrong bin on "
-        f"average, and its 90% bands hold {misfit['coverage_90'].mean():.0%} of the values."
+        f"The model fits the data: it puts {mean['misplaced']:.1%} of the cells in the wrong bin on average{excused}, "
+        f"and its 90% bands hold {mean['coverage_90']:.0%} of the values."
     )
 
 

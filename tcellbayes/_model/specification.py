@@ -120,7 +120,7 @@ class Specification:
             return []
         return [
             "The numbers compare only within each compartment, so the fit conditions on the compartment: "
-            "rho is not determined, and m only weakly."
+            "rho is not determined."
         ]
 
 
