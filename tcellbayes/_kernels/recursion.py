@@ -14,7 +14,7 @@ from the first paired one on; with separate places, only within a place, as the 
 import numpy as np
 
 from tcellbayes._kernels.rows import add_row, dot_rows, in_place, kernel, padded_zeros
-from tcellbayes._process.outcomes import CELLS, FATE, ROUTE, SOURCE, TARGET
+from tcellbayes._process.outcomes import CELLS, CERTAIN, FATE, ROUTE, SOURCE, TARGET
 
 PLACE, BIN = range(2)  # the columns of `states`
 Matrix = np.ndarray
@@ -33,6 +33,7 @@ def recursion(
     means, pairs = np.zeros((2, count)), padded_zeros(2, paired, paired)
     half, weights = padded_zeros(1, paired, paired)[0], np.empty(len(outcomes))
     seen, table = _cells_seen(outcomes, states), outcomes.astype(np.uint32)  # unsigned indices are quicker
+    reaching = _first_reaching(outcomes, first)
 
     means[0, 0] = bin_mean[0, 0] = 1.0
     if first == 0:
@@ -54,10 +55,10 @@ def recursion(
                 add_row(half, target - first, weights[o], old, source - first)
         _transpose(half, carried)
         _clear(new)
-        for o in range(len(outcomes)):
+        for o in range(reaching, len(outcomes)):
             if table[o, SOURCE] >= first:
                 add_row(new, table[o, TARGET] - first, weights[o], carried, table[o, SOURCE] - first)
-        for o in range(len(outcomes)):
+        for o in range(reaching, len(outcomes)):
             born = table[o, TARGET] - first
             if table[o, CELLS] == 2 and born >= 0:
                 new[born, born] += weights[o] * mean_tape[k, table[o, SOURCE]]
@@ -96,6 +97,7 @@ def recursion_adjoint(
     half, turned = padded_zeros(1, paired, paired)[0], padded_zeros(1, paired, paired)[0]
     d_mean, weights = np.empty(count), np.empty(len(outcomes))
     seen, table = _cells_seen(outcomes, states), outcomes.astype(np.uint32)  # unsigned indices are quicker
+    reaching = _first_reaching(outcomes, first)
 
     for k in range(len(schedule) - 1, -1, -1):
         row, read, write = np.uint32(schedule[k, 0]), np.uint32(schedule[k, 1]), np.uint32(schedule[k, 2])
@@ -127,10 +129,11 @@ def recursion_adjoint(
                 d_weight += 2 * dot_rows(carried, source - first, d_new, target - first)
                 add_row(half, source - first, weights[o], d_new, target - first)
             d_fates[row, table[o, FATE]] += d_weight * cells * route
-            d_routes[table[o, ROUTE]] += d_weight * cells * fate
+            if table[o, ROUTE] != CERTAIN:
+                d_routes[table[o, ROUTE]] += d_weight * cells * fate
         _transpose(half, turned)
         _clear(d_new)
-        for o in range(len(outcomes)):
+        for o in range(reaching, len(outcomes)):
             if table[o, SOURCE] >= first:
                 add_row(d_old, table[o, SOURCE] - first, weights[o], turned, table[o, TARGET] - first)
     return d_fates, d_routes
@@ -144,6 +147,15 @@ def _cells_seen(outcomes: Matrix, states: Matrix) -> Matrix:
         stays = states[outcomes[o, SOURCE], PLACE] == states[outcomes[o, TARGET], PLACE]
         seen[0, o], seen[1, o] = outcomes[o, CELLS], outcomes[o, CELLS] * stays
     return seen
+
+
+@in_place
+def _first_reaching(outcomes: Matrix, first: int) -> int:
+    """No outcome before this one ends in a paired state."""
+    o = 0
+    while outcomes[o, TARGET] < first:
+        o += 1
+    return o
 
 
 @in_place
