@@ -1,6 +1,6 @@
 """Data and settings, checked against each other: all that defines a posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -115,13 +115,14 @@ class Specification:
     def bin_labels(self) -> list[str]:
         return [f"{compartment}[{generation}]" for compartment, generation in self.network.bins]
 
-    def _notices(self) -> list[str]:
-        if not (self.network.organs and within_compartments(self.data)):
-            return []
-        return [
-            "The numbers compare only within each compartment, so the fit conditions on the compartment: "
-            "rho is not determined."
-        ]
+    def _notices(self) -> Iterator[str]:
+        if self.network.organs and within_compartments(self.data):
+            yield (
+                "The numbers compare only within each compartment, so the fit conditions on the compartment: "
+                "rho is not determined."
+            )
+        if self.settings.noise == "none":
+            yield 'With noise = "none", scatter beyond that of branching, which real data have, is mistaken for death.'
 
 
 def _network(data: Experiment, settings: Settings) -> Network:

@@ -26,5 +26,5 @@ if __name__ == "__main__":
         notebook = execute(path)
         for cell in notebook.cells:
             if cell.cell_type == "code":  # whether a model compiles depends on the machine
-                cell.outputs = [output for output in cell.outputs if "Compiling" not in output.get("text", "")]
+                cell.outputs = [output for output in cell.outputs if not output.get("text", "").startswith("Compiling")]
         nbformat.write(notebook, path)
