@@ -12,11 +12,10 @@ import pymc as pm
 from tcellbayes._kernels.op import LOG_TOTAL, RECURSION, SPREAD, TIMED_FATES
 from tcellbayes._model.distributions import Prior
 from tcellbayes._model.fused import FusedMvNormal, wrapped_moments
-from tcellbayes._model.observation import log_total_moments, noise_vector, noisy_moments, together
+from tcellbayes._model.observation import log_total_moments, noise_vector, observed_moments
 from tcellbayes._model.samples import Panels
 from tcellbayes._model.specification import DIMS, Specification
 from tcellbayes._moments.fast import bin_moments
-from tcellbayes._moments.frequencies import frequency_covariance
 from tcellbayes._moments.plain import bin_moment_graph
 from tcellbayes._process.arrays import Array
 from tcellbayes._process.probabilities import CURVES, Values, factors, fates_by_step
@@ -46,16 +45,15 @@ def _free_variable(prior: Prior) -> Array:
 
 
 def _observe_plain(spec: Specification, values: Values, noise: Array) -> None:
-    """The likelihood as the paper writes it: a dense scan, and one ``MvNormal`` for each set of like samples."""
+    """The likelihood as the paper writes it: a dense scan, and one ``MvNormal`` for each harvest."""
     samples, panels = spec.samples, spec.samples.panels
     mean, cov = bin_moment_graph(spec.network, values, samples.harvests.tolist(), spec.settings.covariance)
-    frequency, relative = noisy_moments(mean, cov, noise, panels)
-    for panel, same_total in enumerate(together(panels)):
-        free = np.flatnonzero(panels.column[panel] >= 0)
-        if len(free):
-            sigma = frequency_covariance(frequency[panel], relative[panel], same_total)[free][:, free]
-            observed = samples.frequencies[samples.panel_of == panel][:, free]
-            pm.MvNormal(f"frequencies_{panel}", mu=frequency[panel, free], cov=sigma, observed=observed)
+    mu, sigma = observed_moments(mean, cov, noise, panels, np.arange(len(panels.harvest)), samples.columns)
+    for harvest in range(len(samples.harvests)):
+        taken = panels.harvest[samples.panel_of] == harvest
+        own = samples.panel_of[taken]
+        own = own[0] if len(set(own)) == 1 else own  # like samples share one factorisation
+        pm.MvNormal(f"frequencies_{harvest}", mu=mu[own], cov=sigma[own], observed=samples.observed[taken])
     if spec.totals:
         _observe_totals(spec, *(moment[samples.panel_of] for moment in log_total_moments(mean, cov, noise, panels)))
 
