@@ -26,7 +26,7 @@ class Fit:
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws, predictions, log-likelihood and log-prior, ready for ArviZ."""
+        """The draws, predictions, log-likelihood and log-prior. ArviZ 0 needs ``az.from_datatree(fit.idata)``."""
         return self._posterior.idata
 
     @property

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from arviz_stats import loo
 from scipy import stats
 
 import tcellbayes as tb
@@ -58,9 +59,6 @@ def test_the_right_model_wins(right, wrong, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_it_agrees_with_arviz(right, wrong):
-    pytest.importorskip("arviz_base")
-    from arviz_stats import loo
-
     theirs, ours = loo(right.idata), tb.compare_models([right, wrong]).summary().loc["fit 1"]
     assert [ours["elpd"], ours["se"], ours["p_loo"]] == pytest.approx([theirs.elpd, theirs.se, theirs.p], abs=0.3)
 

@@ -2,6 +2,7 @@ import _thread
 from types import SimpleNamespace
 
 import arviz as az
+import arviz_stats
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,6 +13,7 @@ from tcellbayes._inference.frame import Frame
 from tcellbayes._inference.optima import Optimum
 from tcellbayes._inference.options import SamplerOptions
 
+ARVIZ_0 = az.__version__.startswith("0.")
 QUICK = {"tune": 160, "chains": 2, "starts": 2, "progress": False}
 
 
@@ -43,8 +45,10 @@ def test_the_draws_are_ready_for_arviz(fit):
     assert isinstance(fit.idata, xr.DataTree)
     assert {"prior", "prior_predictive", "posterior_predictive", "log_prior", "observed_data"} < set(fit.idata.children)
     assert fit.idata["posterior/rho"].coords["organ"].values.tolist() == ["spleen", "iliac"]
-    assert az.loo(fit.idata, pointwise=True).pareto_k.shape == (12,)
-    assert float(az.rhat(fit.idata)["gamma"].max()) == pytest.approx(fit.summary()["r_hat"].filter(like="gamma").max())
+    for library, draws in ((arviz_stats, fit.idata), (az, az.from_datatree(fit.idata) if ARVIZ_0 else fit.idata)):
+        assert library.loo(draws, pointwise=True).pareto_k.shape == (12,)
+        worst = float(library.rhat(draws)["gamma"].max())
+        assert worst == pytest.approx(fit.summary()["r_hat"].filter(like="gamma").max())
 
 
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model):
