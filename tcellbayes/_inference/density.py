@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_remove_check_parameter
 from pymc.model.transform.conditioning import remove_value_transforms
@@ -20,6 +19,7 @@ from tcellbayes._errors import log
 from tcellbayes._inference.coordinates import Coordinates
 from tcellbayes._inference.frame import Frame
 from tcellbayes._inference.libraries import numba_backend
+from tcellbayes._inference.linking import link
 from tcellbayes._kernels.op import CONSTRAIN
 from tcellbayes._model.graph import BLUR
 from tcellbayes._process.arrays import Array
@@ -77,7 +77,7 @@ class Density:
 
 @contextmanager
 def _explained_wait(announce: bool) -> Iterator[None]:
-    message = "Compiling this kind of model for the first time. It takes up to a minute, and is kept for later."
+    message = "Compiling this kind of model for the first time. It takes about a minute, and is kept for later."
     timer = threading.Timer(_PATIENCE, log.warning, [message])
     if announce:
         timer.start()
@@ -92,7 +92,6 @@ def _compile(inputs: list[Array], total: Array) -> Any:
         alike = [(x.name, x.type) for x in inputs] == [(x.name, x.type) for x in known_inputs]
         if alike and equal_computations([total], [known_total], inputs, known_inputs):
             return function
-    function = pytensor.function(inputs, [total, pt.grad(total, inputs[0])], mode="NUMBA").vm.jit_fn
-    function.targetoptions["nogil"] = True  # PyTensor has no switch for this, and chains run in threads
+    function = link(inputs, [total, pt.grad(total, inputs[0])])
     _compiled.append((inputs, total, function))
     return function
