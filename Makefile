@@ -1,17 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-docs lint notebooks clean
+.PHONY: demo test test-slow lint notebooks clean
 
 demo: $(VENV)/.installed  ## fit a simulated experiment into demo/
 	$(BIN)/tcellbayes demo --out demo --overwrite
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
-test-docs: $(VENV)/.installed-test  ## run the README's example, the notebooks and the PyMC recipes
-	$(BIN)/python -m pytest -m docs
+test-slow: $(VENV)/.installed-test  ## the rest: further models, clusters, the README's example and the notebooks
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

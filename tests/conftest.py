@@ -1,6 +1,6 @@
 """Shared fixtures.
 
-Each new shape of model (preset, generations, organs, whether the start is known) compiles for 10 to 20 s,
+Each new shape of model (preset, generations, organs, whether the start is known) has to compile,
 so tests that sample should keep to the two shapes here. Data, times and the priors' numbers may vary freely.
 """
 

@@ -40,6 +40,7 @@ def test_frequencies_leave_death_to_the_prior_and_fix_rho(table):
     assert "conflict" not in set(table["verdict"])
 
 
+@pytest.mark.slow
 def test_totals_narrow_death(theta, table):
     data = tb.simulate(theta, [20, 30, 48], 4, 1e4, seed=1, noise_cv=0.1, noise_total=0.1)
     with_totals, without = verdicts(data, totals=True).loc["overall_death"], table.loc["overall_death"]

@@ -41,6 +41,7 @@ def assert_same_fits(first, second):
     assert (first / "batch.csv").read_text() == (second / "batch.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_draws_of_the_local_run(donors, local, tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -50,6 +51,7 @@ def test_a_cluster_gives_the_draws_of_the_local_run(donors, local, tmp_path):
     assert_same_fits(local, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes_with_nothing_lost(donors, local, tmp_path):
     command = ["batch", donors, "--out", str(tmp_path), *QUICK]
     root = Path(tb.__file__).parents[1]

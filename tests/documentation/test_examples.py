@@ -22,7 +22,7 @@ def test_links_lead_to_files_and_headings_that_exist(page):
             assert f"# {heading.replace('-', ' ')}" in (page.parent / target).read_text(encoding="utf-8").lower()
 
 
-@pytest.mark.docs
+@pytest.mark.slow
 def test_the_readme_example_runs_without_warnings(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
     done = subprocess.run([sys.executable, "-c", example], cwd=tmp_path, capture_output=True, text=True, check=True)
@@ -31,7 +31,7 @@ def test_the_readme_example_runs_without_warnings(tmp_path):
     assert (tmp_path / "report.html").stat().st_size > 100_000
 
 
-@pytest.mark.docs
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda p: p.stem)
 def test_a_notebook_runs_and_shows_its_plots(path):
     assert "image/png" in path.read_text(encoding="utf-8")
@@ -39,7 +39,7 @@ def test_a_notebook_runs_and_shows_its_plots(path):
     assert any("image/png" in output.get("data", ()) for output in outputs)
 
 
-@pytest.mark.docs
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
 def test_plain_pymc_samples_the_model(data, fit, sampler):
     graph = tb.Model(data, initial_cells=1e4).pymc
@@ -53,7 +53,7 @@ def test_plain_pymc_samples_the_model(data, fit, sampler):
     assert np.abs(predicted.posterior_predictive["frequencies"].mean(("chain", "draw")) - observed).max() < 0.1
 
 
-@pytest.mark.docs
+@pytest.mark.slow
 def test_what_a_user_adds_to_the_pymc_model_is_sampled(data, fit):
     model = tb.Model(data, initial_cells=1e4)
     with model.pymc as graph:

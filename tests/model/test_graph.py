@@ -31,9 +31,14 @@ def untidy(data, unit="cells"):
 @pytest.mark.parametrize(
     ("preset", "unit", "settings"),
     [
-        ("paper", "cells", {}),
+        pytest.param("paper", "cells", {}, marks=pytest.mark.slow),
         ("network", "events", {"initial_cells": 1e4, "pooling": "shared"}),
-        ("timed", "cells", {"step": 3, "phases": 2, "priors": {"onset_median": [5, 10], "stop_median": [30, 50]}}),
+        pytest.param(
+            "timed",
+            "cells",
+            {"step": 3, "phases": 2, "priors": {"onset_median": [5, 10], "stop_median": [30, 50]}},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_fast_and_plain_agree_and_gradients_match_finite_differences(data, preset, unit, settings):
