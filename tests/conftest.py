@@ -15,6 +15,14 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays in one process, and so do all the files that need the slow `timed_fit`."""
+    timed = {item.path for item in items if "timed_fit" in item.fixturenames or "timed_fit" in item.name}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("timed" if item.path in timed else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     folder = Path(__file__).parents[2] / "shared" / "data"

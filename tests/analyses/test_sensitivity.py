@@ -26,8 +26,8 @@ def refitted(fit, tmp_path_factory):
     folder, compiled = tmp_path_factory.mktemp("refits"), []
     own = {"wrong": {"rho": [3000, 7000]}, "deadly": {"fates": [4, 5, 2]}}
     with pytest.MonkeyPatch.context() as patch:
-        function = density.pytensor.function
-        patch.setattr(density.pytensor, "function", lambda *args, **kw: compiled.append(1) or function(*args, **kw))
+        link = density.link
+        patch.setattr(density, "link", lambda *graph: compiled.append(graph) or link(*graph))
         tb.sensitivity(fit, "flat", **QUICK)
         return tb.sensitivity(fit, own, out=folder, **QUICK), folder, own, compiled
 
