@@ -17,10 +17,11 @@ settings.load_profile("repeatable")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file stays in one process, and so do all the files that need the slow `timed_fit`."""
+    """Slow tests apart, a file stays in one process, and so do all the files that need the slow `timed_fit`."""
     timed = {item.path for item in items if "timed_fit" in item.fixturenames or "timed_fit" in item.name}
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("timed" if item.path in timed else item.path.stem))
+        if not item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.xdist_group("timed" if item.path in timed else item.path.stem))
 
 
 @pytest.fixture(scope="session")

@@ -78,7 +78,7 @@ def _numba_kernel(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     source += "[0]" * (len(op.ranks) == 1)  # kernels always return a tuple
     scope = {"kernel": _KERNELS[op.kernel], "ascontiguousarray": np.ascontiguousarray}
     key = sha256((source + _kernel_sources()).encode()).hexdigest()
-    return numba_njit(compile_numba_function_src(source, op.kernel, scope), inline="always"), key
+    return numba_njit(compile_numba_function_src(source, op.kernel, scope)), key
 
 
 @cache
