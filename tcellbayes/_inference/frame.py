@@ -52,10 +52,19 @@ class Frame(NamedTuple):
         return cls.linear(optimum, directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST**-2)))
 
     def refined(self, points: np.ndarray) -> "Frame":
-        """The frame of these draws; this one, if they are too few."""
-        count, size = points.shape
-        if len(np.unique(points[:, 0])) < 5 * size:
+        """The frame of these draws; this one, if they are too few or, as stuck chains are, flat in some direction."""
+        if len(np.unique(points[:, 0])) < 5 * points.shape[1]:
             return self
+        try:
+            with np.errstate(all="ignore"):
+                learnt = self._from_draws(points)
+        except np.linalg.LinAlgError:
+            return self
+        return learnt if all(np.isfinite(part).all() for part in learnt) else self
+
+    @classmethod
+    def _from_draws(cls, points: np.ndarray) -> "Frame":
+        count, size = points.shape
         knee = _likeliest_knees(points)
         points = _straighten(points, knee)
         centred, spread = points - points.mean(axis=0), points.std(axis=0)
@@ -69,7 +78,7 @@ class Frame(NamedTuple):
         bend = np.linalg.solve(features.T @ features + shrinkage, features.T @ centred)[: soft**2]
         scale = np.linalg.cholesky(np.cov((centred - pairs @ bend).T))
         bend = np.ascontiguousarray(bend.reshape(soft, soft, size))
-        return Frame(points.mean(axis=0) - np.trace(bend), scale, project @ scale, bend, knee)
+        return cls(points.mean(axis=0) - np.trace(bend), scale, project @ scale, bend, knee)
 
     def place(self, positions: np.ndarray) -> np.ndarray:
         """x from z."""
