@@ -13,9 +13,10 @@ TIMES, ANIMALS = [22, 34, 48], 4
 STUDIES = {
     "default": {"initial_cells": 1e5},
     "totals": {"initial_cells": 1e5, "totals": True},
-    "few-cells": {"initial_cells": 20},
+    "1000-cells": {"initial_cells": 1000},
+    "20-cells": {"initial_cells": 20},
     "no-noise": {"initial_cells": 1e5, "noise": "none"},
-    "no-noise-few-cells": {"initial_cells": 20, "noise": "none"},
+    "no-noise-20-cells": {"initial_cells": 20, "noise": "none"},
 }
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,10 @@ def compiled(data: tb.Experiment, **settings: Any) -> tuple[Callable[[np.ndarray
     return density.function(Frame.identity(coordinates.size)), mode
 
 
-def microseconds(function: Callable[[np.ndarray], Any], point: np.ndarray) -> float:
-    return float(np.median(timeit.repeat(lambda: function(point), number=10, repeat=100))) * 1e5
+def microseconds(functions: dict[str, Callable[[np.ndarray], Any]], point: np.ndarray) -> dict[str, float]:
+    """Medians over rounds in which each takes a turn, so that a busy spell of the machine slows all alike."""
+    rounds = [[timeit.timeit(partial(each, point), number=10) for each in functions.values()] for _ in range(200)]
+    return dict(zip(functions, np.median(rounds, axis=0) * 1e5, strict=True))
 
 
 def kilobytes(function: Callable[[np.ndarray], Any], point: np.ndarray) -> float:
@@ -48,20 +51,22 @@ def measure(data: tb.Experiment) -> dict[str, float]:
     frame = mode()
     points = frame.place(np.random.default_rng(0).normal(size=(20, len(frame.centre))))
     pairs = [(fast(point), plain(point)) for point in points]
-    found = {"fast, µs": microseconds(fast, points[0]), "plain, µs": microseconds(plain, points[0])}
-    found |= {
-        "plain / fast": found["plain, µs"] / found["fast, µs"],
-        "log-density, relative difference": max(abs(a[0] / b[0] - 1) for a, b in pairs),
-        "gradient, relative difference": max(np.abs(a[1] - b[1]).max() / np.abs(b[1]).max() for a, b in pairs),
-        "fast, kB": kilobytes(fast, points[0]),
-    }
     grown = {
         "10 × animals": compiled(tb.simulate(EXAMPLE, TIMES, 50, 1e5, seed=1, noise_cv=0.15))[0],
         "10 × steps (later harvests)": compiled(tb.simulate(EXAMPLE, 10 * TIMES, 5, 1e15, seed=1, noise_cv=0.15))[0],
         "10 × steps (shorter step)": compiled(data, step=0.4)[0],
     }
+    times = microseconds({"fast": fast, "plain": plain} | grown, points[0])
+    found = {
+        "fast, µs": times["fast"],
+        "plain, µs": times["plain"],
+        "plain / fast": times["plain"] / times["fast"],
+        "log-density, relative difference": max(abs(a[0] / b[0] - 1) for a, b in pairs),
+        "gradient, relative difference": max(np.abs(a[1] - b[1]).max() / np.abs(b[1]).max() for a, b in pairs),
+        "fast, kB": kilobytes(fast, points[0]),
+    }
     for name, function in grown.items():
-        found[f"{name}, × time"] = microseconds(function, points[0]) / found["fast, µs"]
+        found[f"{name}, × time"] = times[name] / times["fast"]
         found[f"{name}, × memory"] = kilobytes(function, points[0]) / found["fast, kB"]
     return found
 

@@ -19,6 +19,7 @@ from tcellbayes._process.parameters import CURVE_PARTS, Parameters
 from tcellbayes._process.probabilities import Values
 
 NOISE_TERMS = ("noise_cv", "noise_counting", "noise_background")
+FEW_CELLS = 1000  # docs/validation.md shows how coverage falls with the starting number
 DIMS = {
     "gamma": "dividing_generation",
     "delta": "generation",
@@ -123,6 +124,11 @@ class Specification:
             )
         if self.settings.noise == "none":
             yield 'With noise = "none", scatter beyond that of branching, which real data have, is mistaken for death.'
+        if self.initial_cells is not None and self.initial_cells < FEW_CELLS:
+            yield (
+                f"With only {self.initial_cells:,.0f} starting cells the normal approximation is poor, and the "
+                "intervals may be far too narrow. The command recover measures that for your design."
+            )
 
 
 def _network(data: Experiment, settings: Settings) -> Network:

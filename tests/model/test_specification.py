@@ -65,3 +65,10 @@ def test_several_conditions_need_a_choice(data):
     both = pd.concat([data.to_frame().assign(condition=name) for name in ("WT", "KO")], ignore_index=True)
     with pytest.raises(tb.InputError, match=r"WT, KO.*--condition"):
         tb.Model(both)
+
+
+def test_few_starting_cells_get_a_notice(data, caplog):
+    tb.Model(data, initial_cells=1e4)
+    assert "too narrow" not in caplog.text
+    tb.Model(data, initial_cells=20)
+    assert "only 20 starting cells" in caplog.text
