@@ -34,7 +34,8 @@ def compiled(data: tb.Experiment, **settings: Any) -> tuple[Callable[[np.ndarray
 
 def microseconds(functions: dict[str, Callable[[np.ndarray], Any]], point: np.ndarray) -> dict[str, float]:
     """Medians over rounds in which each takes a turn, so that a busy spell of the machine slows all alike."""
-    rounds = [[timeit.timeit(partial(each, point), number=10) for each in functions.values()] for _ in range(200)]
+    calls = [partial(function, point) for function in functions.values()]
+    rounds = [[timeit.timeit(call, setup=call, number=10) for call in calls] for _ in range(200)]
     return dict(zip(functions, np.median(rounds, axis=0) * 1e5, strict=True))
 
 

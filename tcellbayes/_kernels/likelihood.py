@@ -6,13 +6,24 @@ e = (f − r, 0), the density of the frequencies f under Σ = JᵀVJ is
 
     log p = −(n log 2π + log |det B| + eᵀB⁻¹e) / 2,        n = bins − totals.
 
-No bin is singled out, Σ is never formed, and the samples of one panel share one inverse.
+No bin is singled out, Σ is never formed, and the samples of one panel share one inverse. Only the lower
+triangle of `cov` is read.
 `noise` is (1 / starting cells, cv², counting, background², …); `_model.samples.Panels` describes the rest.
 """
 
 import numpy as np
 
-from tcellbayes._kernels.rows import add_row, dot_rows, in_place, kernel, padded_zeros
+from tcellbayes._kernels.rows import (
+    LANES,
+    add_product,
+    add_row,
+    in_place,
+    kernel,
+    load,
+    multiply_add,
+    padded_zeros,
+    repeat,
+)
 
 Matrix = np.ndarray
 
@@ -35,6 +46,7 @@ def log_density(
     size = bins + group.max() + 1
     scales, inverses = np.zeros((panels, bins)), padded_zeros(panels, size, size)
     constants, totals = np.zeros(panels), np.empty(size)
+    pivot_row = padded_zeros(1, 1, size)[0, 0]
     for p in range(panels):
         h, bordered = harvest[p], inverses[p]
         totals[:] = 0.0
@@ -51,30 +63,32 @@ def log_density(
                 bordered[i, i] = 1.0
                 continue
             r, border = mean[h, i] * scales[p, i], bins + group[p, i]
-            for j in range(bins):
+            for j in range(i + 1):
                 bordered[i, j] = noise[0] * cov[h, i, j] * scales[p, i] * scales[p, j]
             bordered[i, i] += (noise[1] * r + noise[2] * counting[p, i]) * r + noise[3] + floor[p, i]
-            bordered[i, border] = bordered[border, i] = r
+            bordered[border, i] = r
             bordered[border, border] = 0.0
             constants[p] += (column[p, i] >= 0) * np.log(2 * np.pi)
-        constants[p] += _invert(bordered, bins)
+        constants[p] += _invert(bordered, bins, pivot_row)
 
     densities, solved = np.empty(len(observed)), padded_zeros(1, len(observed), size)[0]
-    residual = padded_zeros(1, 1, size)[0]
+    residual = np.empty(bins)
     for s in range(len(observed)):
         p = panel_of[s]
         inverse = inverses[p]
         totals[:] = 0.0
         for i in range(bins):
-            residual[0, i] = 0.0
+            residual[i] = 0.0
             if column[p, i] >= 0:
-                residual[0, i] = observed[s, column[p, i]] - mean[harvest[p], i] * scales[p, i]
-                totals[group[p, i]] += residual[0, i]
+                residual[i] = observed[s, column[p, i]] - mean[harvest[p], i] * scales[p, i]
+                totals[group[p, i]] += residual[i]
         for i in range(bins):
             if column[p, i] < 0 <= group[p, i]:  # the bin that the others imply
-                residual[0, i] = -totals[group[p, i]]
-            add_row(solved, s, residual[0, i], inverse, i)
-        density = -0.5 * (constants[p] + dot_rows(solved, s, residual, 0))
+                residual[i] = -totals[group[p, i]]
+            add_row(solved, s, residual[i], inverse, i)
+        density = -0.5 * constants[p]
+        for i in range(bins):
+            density -= 0.5 * solved[s, i] * residual[i]
         densities[s] = density if np.isfinite(density) else -np.inf
     return densities, scales, inverses, solved
 
@@ -101,7 +115,7 @@ def log_density_adjoint(
     d_mean, d_cov, d_noise = np.zeros(mean.shape), np.zeros(cov.shape), np.zeros(noise.shape)
     size = inverses.shape[1]
     d_matrices, d_frequencies = padded_zeros(panels, size, size), padded_zeros(1, panels, size)[0]
-    weights, d_log_totals = np.zeros(panels), np.empty(size)
+    weights, d_log_totals, d_log_scales = np.zeros(panels), np.empty(size), np.empty(bins)
     for s in range(len(panel_of)):
         d_bordered = d_matrices[panel_of[s]]
         weights[panel_of[s]] += d_densities[s]
@@ -110,7 +124,7 @@ def log_density_adjoint(
             add_row(d_bordered, i, 0.5 * d_densities[s] * solved[s, i], solved, s)
     for p in range(panels):
         h, d_bordered, inverse = harvest[p], d_matrices[p], inverses[p]
-        d_log_totals[:] = 0.0
+        d_log_totals[:] = d_log_scales[:] = 0.0
         for i in range(bins):
             if group[p, i] < 0:
                 continue
@@ -119,16 +133,20 @@ def log_density_adjoint(
             d_r = d_frequencies[p, i] + 2 * d_bordered[i, bins + group[p, i]]
             d_r += d_variance * (2 * noise[1] * r + noise[2] * counting[p, i])
             d_branching = 0.0
-            for j in range(bins):
-                d_entry = d_bordered[i, j] * scales[p, i] * scales[p, j]
+            for j in range(i + 1):
+                d_entry = (1 + (j < i)) * d_bordered[i, j] * scales[p, i] * scales[p, j]
                 d_cov[h, i, j] += noise[0] * d_entry
                 d_branching += cov[h, i, j] * d_entry
+                d_log_scales[j] += noise[0] * cov[h, i, j] * d_entry
             d_noise[0] += d_branching
             d_noise[1] += d_variance * r * r
             d_noise[2] += d_variance * r * counting[p, i]
             d_noise[3] += d_variance
             d_mean[h, i] += d_r * scales[p, i]
-            d_log_totals[group[p, i]] -= d_r * r + 2 * noise[0] * d_branching
+            d_log_scales[i] += d_r * r + noise[0] * d_branching
+        for i in range(bins):
+            if group[p, i] >= 0:
+                d_log_totals[group[p, i]] -= d_log_scales[i]
         for i in range(bins):
             if group[p, i] >= 0:
                 d_mean[h, i] += d_log_totals[group[p, i]] * scales[p, i]
@@ -136,23 +154,27 @@ def log_density_adjoint(
 
 
 @in_place
-def _invert(matrix: Matrix, positive: int) -> float:
-    """Gauss-Jordan inversion in place. Returns log |det|, or NaN if V is not positive definite.
+def _invert(matrix: Matrix, positive: int, pivot_row: Matrix) -> float:
+    """Invert in place, from the lower triangle. Returns log |det|, or NaN if V is not positive definite.
 
-    The pivots stay on the diagonal, so, as in Cholesky's method, the accuracy is that of V scaled to a unit
-    diagonal, however many orders of magnitude the bins span.
+    Sweeping every pivot of a symmetric matrix leaves its negated inverse. The pivots stay on the diagonal, so,
+    as in Cholesky's method, the accuracy is that of V scaled to a unit diagonal, however many orders of
+    magnitude the bins span.
     """
+    size, width = matrix.shape
     log_det = 0.0
-    for k in range(len(matrix)):
-        pivot = matrix[k, k]
+    for k in range(size):
+        for j in range(k):
+            pivot_row[j], matrix[k, j] = matrix[k, j], 0.0
+        for i in range(k, size):
+            pivot_row[i], matrix[i, k] = matrix[i, k], 0.0
+        pivot, pivot_row[k] = pivot_row[k], -1.0  # so the one update also fills the pivot's row and column
         log_det += np.log(pivot if k < positive else -pivot)
-        matrix[k, k] = 1.0
-        reciprocal = 1 / pivot
-        for j in range(matrix.shape[1]):
-            matrix[k, j] *= reciprocal
-        for i in range(len(matrix)):
-            if i != k:
-                factor = matrix[i, k]
-                add_row(matrix, i, -factor, matrix, k)
-                matrix[i, k] = -factor * reciprocal
+        for column in range(0, width, LANES):
+            factors = multiply_add(load(pivot_row, column), repeat(-1 / pivot), repeat(0.0))
+            for i in range(column, size):
+                add_product(matrix, i * width + column, repeat(pivot_row[i]), factors)
+    for i in range(size):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = -matrix[i, j]
     return log_det

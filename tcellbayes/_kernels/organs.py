@@ -2,6 +2,7 @@
 
 Two related cells whose common ancestor divided before the organ was drawn are in organs a and b with
 probability ρ_a ρ_b. If it divided later (`resident` pairs), both are in organ a with probability ρ_a.
+The matrices of pairs are symmetric, so each pair of bins is visited once.
 """
 
 import numpy as np
@@ -34,10 +35,13 @@ def spread(
                 weight = weights[time, k] * shares[organ]
                 bin_mean[time, i] += weight * mean[k, a]
                 bin_cov[time, i, i] += weight * mean[k, a]
-                for j in range(size):
+                for j in range(i + 1):
                     b, other = np.uintp(bins[j, LUMPED]), np.uintp(bins[j, DESTINATION])
                     partners = linked[organ, other] * shares[other] * (pairs[k, a, b] - resident[k, a, b])
                     bin_cov[time, i, j] += weight * (partners + (organ == other) * resident[k, a, b])
+        for i in range(size):
+            for j in range(i):
+                bin_cov[time, j, i] = bin_cov[time, i, j]
     return bin_mean, bin_cov
 
 
@@ -56,7 +60,7 @@ def spread_adjoint(
     d_bin_cov: Matrix,
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     d_mean, d_pairs, d_resident = np.zeros(mean.shape), np.zeros(pairs.shape), np.zeros(pairs.shape)
-    d_shares = np.zeros(shares.shape)
+    d_shares, d_by_bin = np.zeros(shares.shape), np.zeros(len(bins))
     for time in range(len(weights)):
         for k in range(len(mean)):
             if weights[time, k] == 0:
@@ -67,12 +71,16 @@ def spread_adjoint(
                 d_count = d_bin_mean[time, i] + d_bin_cov[time, i, i]
                 d_mean[k, a] += weight * d_count
                 d_share = mean[k, a] * d_count
-                for j in range(len(bins)):
+                for j in range(i + 1):
                     b, other = np.uintp(bins[j, LUMPED]), np.uintp(bins[j, DESTINATION])
-                    d_cov = 0.5 * (d_bin_cov[time, i, j] + d_bin_cov[time, j, i])
-                    d_early, d_late = linked[organ, other] * shares[other] * d_cov, (organ == other) * d_cov
+                    d_cov = d_bin_cov[time, i, j] + (j < i) * d_bin_cov[time, j, i]
+                    d_linked, early = linked[organ, other] * d_cov, pairs[k, a, b] - resident[k, a, b]
+                    d_early, d_late = shares[other] * d_linked, (organ == other) * d_cov
                     d_pairs[k, a, b] += weight * d_early
                     d_resident[k, a, b] += weight * (d_late - d_early)
-                    d_share += 2 * d_early * (pairs[k, a, b] - resident[k, a, b]) + d_late * resident[k, a, b]
-                d_shares[organ] += weights[time, k] * d_share
+                    d_share += d_early * early + d_late * resident[k, a, b]
+                    d_by_bin[j] += weight * d_linked * early
+                d_by_bin[i] += weights[time, k] * d_share
+    for i in range(len(bins)):
+        d_shares[bins[i, DESTINATION]] += d_by_bin[i]
     return d_mean, d_pairs, d_resident, d_shares

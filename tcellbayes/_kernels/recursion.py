@@ -13,10 +13,12 @@ from the first paired one on; with separate places, only within a place, as the 
 
 import numpy as np
 
-from tcellbayes._kernels.rows import add_row, dot_rows, in_place, kernel, padded_zeros
+from tcellbayes._kernels.bands import add_overlaps, arrange, fill, mix_columns, mix_rows
+from tcellbayes._kernels.rows import LANES, clear, in_place, kernel, padded_empty, padded_zeros
 from tcellbayes._process.outcomes import CELLS, CERTAIN, FATE, ROUTE, SOURCE, TARGET
 
 PLACE, BIN = range(2)  # the columns of `states`
+ROW, READ, WRITE, OUTPUT = range(4)  # the columns of `schedule`
 Matrix = np.ndarray
 
 
@@ -24,54 +26,47 @@ Matrix = np.ndarray
 def recursion(
     fates: Matrix, routes: Matrix, outcomes: Matrix, states: Matrix, schedule: Matrix, options: Matrix
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
-    """μ and C of the bins at each output; the tape is μ and CM at each step."""
+    """μ and C of the bins at each output; the tape is μ and MᵀC at each step."""
     outputs, bins, first, separate = options[0], options[1], options[2], options[3]
     count, paired = len(states), len(states) - first
     bin_mean, bin_pairs = np.zeros((outputs, bins)), np.zeros((outputs, bins, bins))
-    mean_tape = np.empty((len(schedule), count))
-    pairs_tape = padded_zeros(len(schedule), paired, paired)
-    means, pairs = np.zeros((2, count)), padded_zeros(2, paired, paired)
-    half, weights = padded_zeros(1, paired, paired)[0], np.empty(len(outcomes))
-    seen, table = _cells_seen(outcomes, states), outcomes.astype(np.uint32)  # unsigned indices are quicker
-    reaching = _first_reaching(outcomes, first)
+    mean_tape, pairs_tape = np.empty((len(schedule), count)), padded_empty(len(schedule), paired + 2, paired)
+    means, pairs = np.zeros((2, count)), padded_zeros(2, paired + 2, paired)
+    table, seen, births, bin_of = _prepare(outcomes, states, first)
+    weights, linked = np.empty(len(table)), _first_from(table, first)
+    sources, targets = table[linked:, SOURCE], table[linked:, TARGET]
+    rows, columns = arrange(targets, sources, first, np.intp(1)), arrange(targets, sources, first, np.intp(LANES))
 
     means[0, 0] = bin_mean[0, 0] = 1.0
     if first == 0:
-        pairs[0, 0, 0] = bin_pairs[0, 0, 0] = -1.0
+        pairs[0, 1, 0] = bin_pairs[0, 0, 0] = -1.0
     for k in range(len(schedule)):
-        row, read, write = np.uint32(schedule[k, 0]), np.uint32(schedule[k, 1]), np.uint32(schedule[k, 2])
-        output = schedule[k, 3]
-        old, new, carried = pairs[read], pairs[write], pairs_tape[k]
+        row, read, write, output = _step(schedule, k)
+        before, after, carried, new = mean_tape[k], means[write], pairs_tape[k], pairs[write]
+        if not _same_weights(schedule, k, k - 1):
+            _weigh(weights, table, seen[write], fates[row], routes)
+            fill(rows, weights[linked:])
+            fill(columns, weights[linked:])
         for i in range(count):
-            mean_tape[k, i] = means[read, i]
-            means[write, i] = 0.0
-        _clear(half)
-        for o in range(len(outcomes)):
-            source, target = table[o, SOURCE], table[o, TARGET]
-            weights[o] = seen[write, o] * fates[row, table[o, FATE]]
-            weights[o] *= routes[table[o, ROUTE]]
-            means[write, target] += weights[o] * mean_tape[k, source]
-            if source >= first:
-                add_row(half, target - first, weights[o], old, source - first)
-        _transpose(half, carried)
-        _clear(new)
-        for o in range(reaching, len(outcomes)):
-            if table[o, SOURCE] >= first:
-                add_row(new, table[o, TARGET] - first, weights[o], carried, table[o, SOURCE] - first)
-        for o in range(reaching, len(outcomes)):
+            before[i] = means[read, i]
+        clear(after)
+        for o in range(len(table)):
+            after[table[o, TARGET]] += weights[o] * before[table[o, SOURCE]]
+        mix_rows(carried, pairs[read], rows, False)
+        mix_columns(new, carried, columns)
+        for o in births:
             born = table[o, TARGET] - first
-            if table[o, CELLS] == 2 and born >= 0:
-                new[born, born] += weights[o] * mean_tape[k, table[o, SOURCE]]
+            new[born + 1, born] += weights[o] * before[table[o, SOURCE]]
         if separate:
             _separate_places(new, states, first)
         if output < 0:
             continue
         for i in range(count):
             if states[i, BIN] >= 0:
-                bin_mean[output, states[i, BIN]] += means[write, i]
+                bin_mean[output, states[i, BIN]] += after[i]
         for i in range(paired):
             for j in range(paired):
-                bin_pairs[output, states[first + i, BIN], states[first + j, BIN]] += new[i, j]
+                bin_pairs[output, bin_of[i], bin_of[j]] += new[i + 1, j]
     return bin_mean, bin_pairs, mean_tape, pairs_tape
 
 
@@ -90,90 +85,123 @@ def recursion_adjoint(
     d_bin_mean: Matrix,
     d_bin_pairs: Matrix,
 ) -> tuple[Matrix, Matrix]:
+    """C and its adjoint are symmetric, so the two Ms of MᵀCM have the same gradient: one is taken twice."""
     first, separate = options[2], options[3]
     count, paired = len(states), len(states) - first
     d_fates, d_routes = np.zeros(fates.shape), np.zeros(routes.shape)
-    d_means, d_pairs = np.zeros((2, count)), padded_zeros(2, paired, paired)
-    half, turned = padded_zeros(1, paired, paired)[0], padded_zeros(1, paired, paired)[0]
-    d_mean, weights = np.empty(count), np.empty(len(outcomes))
-    seen, table = _cells_seen(outcomes, states), outcomes.astype(np.uint32)  # unsigned indices are quicker
-    reaching = _first_reaching(outcomes, first)
+    d_means, d_pairs = np.zeros((2, count)), padded_zeros(2, paired + 2, paired)
+    d_after, d_carried = np.empty(count), padded_empty(1, paired + 2, paired)[0]
+    table, seen, births, bin_of = _prepare(outcomes, states, first)
+    weights, linked = np.empty(len(table)), _first_from(table, first)
+    sources, targets = table[linked:, SOURCE], table[linked:, TARGET]
+    rows, columns = arrange(sources, targets, first, np.intp(1)), arrange(sources, targets, first, np.intp(LANES))
+    terms, slots, placed = columns
+    d_weights, d_placed = np.zeros(len(table)), np.zeros(len(placed))
 
     for k in range(len(schedule) - 1, -1, -1):
-        row, read, write = np.uint32(schedule[k, 0]), np.uint32(schedule[k, 1]), np.uint32(schedule[k, 2])
-        output = schedule[k, 3]
-        d_old, d_new, carried = d_pairs[read], d_pairs[write], pairs_tape[k]
+        row, read, write, output = _step(schedule, k)
+        before, d_before, d_new = mean_tape[k], d_means[read], d_pairs[write]
+        if not _same_weights(schedule, k, k + 1):
+            _weigh(weights, table, seen[write], fates[row], routes)
+            fill(rows, weights[linked:])
+            fill(columns, weights[linked:])
         for i in range(count):
-            d_mean[i] = d_means[write, i]
-            d_means[write, i] = 0.0
-            if output >= 0 and states[i, BIN] >= 0:
-                d_mean[i] += d_bin_mean[output, states[i, BIN]]
+            d_after[i] = d_means[write, i]
+        clear(d_means[write])
         if output >= 0:
+            for i in range(count):
+                if states[i, BIN] >= 0:
+                    d_after[i] += d_bin_mean[output, states[i, BIN]]
             for i in range(paired):
                 for j in range(paired):
-                    a, b = states[first + i, BIN], states[first + j, BIN]
-                    d_new[i, j] += 0.5 * (d_bin_pairs[output, a, b] + d_bin_pairs[output, b, a])
+                    a, b = bin_of[i], bin_of[j]
+                    d_new[i + 1, j] += 0.5 * (d_bin_pairs[output, a, b] + d_bin_pairs[output, b, a])
         if separate:
             _separate_places(d_new, states, first)
-        _clear(half)
-        for o in range(len(outcomes)):
-            source, target, cells = table[o, SOURCE], table[o, TARGET], seen[write, o]
-            fate, route = fates[row, table[o, FATE]], routes[table[o, ROUTE]]
-            weights[o] = cells * fate * route
-            d_flow = d_mean[target]
-            if cells == 2 and target >= first:
-                d_flow += d_new[target - first, target - first]
-            d_means[read, source] += weights[o] * d_flow
-            d_weight = mean_tape[k, source] * d_flow
-            if source >= first:
-                d_weight += 2 * dot_rows(carried, source - first, d_new, target - first)
-                add_row(half, source - first, weights[o], d_new, target - first)
-            d_fates[row, table[o, FATE]] += d_weight * cells * route
-            if table[o, ROUTE] != CERTAIN:
-                d_routes[table[o, ROUTE]] += d_weight * cells * fate
-        _transpose(half, turned)
-        _clear(d_new)
-        for o in range(reaching, len(outcomes)):
-            if table[o, SOURCE] >= first:
-                add_row(d_old, table[o, SOURCE] - first, weights[o], turned, table[o, TARGET] - first)
+        for o in births:
+            source, born = table[o, SOURCE], table[o, TARGET] - first
+            d_before[source] += weights[o] * d_new[born + 1, born]
+            d_weights[o] += before[source] * d_new[born + 1, born]
+        for o in range(len(table)):
+            source, d_flow = table[o, SOURCE], d_after[table[o, TARGET]]
+            d_before[source] += weights[o] * d_flow
+            d_weights[o] += before[source] * d_flow
+        add_overlaps(d_placed, pairs_tape[k], d_new, terms)
+        mix_columns(d_carried, d_new, columns)
+        mix_rows(d_pairs[read], d_carried, rows, read != write)
+        if read != write:
+            clear(d_new)
+        if not _same_weights(schedule, k, k - 1):
+            for o in range(len(slots)):
+                d_weights[linked + o] += 2 * d_placed[slots[o]]
+            _weigh_adjoint(d_weights, table, seen[write], fates[row], routes, d_fates[row], d_routes)
+            clear(d_weights)
+            clear(d_placed)
     return d_fates, d_routes
 
 
 @kernel
-def _cells_seen(outcomes: Matrix, states: Matrix) -> Matrix:
-    """The cells that each outcome leaves in view, by register."""
-    seen = np.empty((2, len(outcomes)))
+def _prepare(outcomes: Matrix, states: Matrix, first: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """The outcomes, the cells that each leaves in view by register, those that make a pair, and the pairs' bins.
+
+    Indices are unsigned, which is quicker.
+    """
+    table, seen = np.empty(outcomes.shape, np.uint32), np.empty((2, len(outcomes)))
+    births, found, bin_of = np.empty(len(outcomes), np.uint32), 0, np.empty(len(states) - first, np.uint32)
     for o in range(len(outcomes)):
+        for column in range(outcomes.shape[1]):
+            table[o, column] = outcomes[o, column]
         stays = states[outcomes[o, SOURCE], PLACE] == states[outcomes[o, TARGET], PLACE]
         seen[0, o], seen[1, o] = outcomes[o, CELLS], outcomes[o, CELLS] * stays
-    return seen
+        if outcomes[o, CELLS] == 2 and outcomes[o, TARGET] >= first:
+            births[found], found = o, found + 1
+    for i in range(len(bin_of)):
+        bin_of[i] = states[first + i, BIN]
+    return table, seen, births[:found], bin_of
 
 
 @in_place
-def _first_reaching(outcomes: Matrix, first: int) -> int:
-    """No outcome before this one ends in a paired state."""
+def _first_from(table: Matrix, first: int) -> int:
+    """The outcomes from this one on are those of the paired states."""
     o = 0
-    while outcomes[o, TARGET] < first:
+    while table[o, SOURCE] < first:
         o += 1
     return o
 
 
 @in_place
-def _clear(matrix: Matrix) -> None:
-    for i in range(matrix.size):
-        matrix.flat[i] = 0.0
+def _step(schedule: Matrix, k: int) -> tuple[int, int, int, int]:
+    return schedule[k, ROW], schedule[k, READ], schedule[k, WRITE], schedule[k, OUTPUT]
 
 
 @in_place
-def _transpose(matrix: Matrix, into: Matrix) -> None:
-    for i in range(len(matrix)):
-        for j in range(len(matrix)):
-            into[i, j] = matrix[j, i]
+def _same_weights(schedule: Matrix, k: int, other: int) -> bool:
+    if not 0 <= other < len(schedule):
+        return False
+    return schedule[k, ROW] == schedule[other, ROW] and schedule[k, WRITE] == schedule[other, WRITE]
+
+
+@in_place
+def _weigh(weights: Matrix, table: Matrix, seen: Matrix, fates: Matrix, routes: Matrix) -> None:
+    """The mean number of cells that each outcome leaves: its entry in M."""
+    for o in range(len(table)):
+        weights[o] = seen[o] * fates[table[o, FATE]] * routes[table[o, ROUTE]]
+
+
+@in_place
+def _weigh_adjoint(
+    d_weights: Matrix, table: Matrix, seen: Matrix, fates: Matrix, routes: Matrix, d_fates: Matrix, d_routes: Matrix
+) -> None:
+    for o in range(len(table)):
+        fate, route, d_probability = table[o, FATE], table[o, ROUTE], d_weights[o] * seen[o]
+        d_fates[fate] += d_probability * routes[route]
+        if route != CERTAIN:
+            d_routes[route] += d_probability * fates[fate]
 
 
 @in_place
 def _separate_places(pairs: Matrix, states: Matrix, first: int) -> None:
-    for i in range(len(pairs)):
-        for j in range(len(pairs)):
+    for i in range(len(states) - first):
+        for j in range(len(states) - first):
             if states[first + i, PLACE] != states[first + j, PLACE]:
-                pairs[i, j] = 0.0
+                pairs[i + 1, j] = 0.0

@@ -1,7 +1,7 @@
-"""Compilation settings, and the two row operations in which the kernels spend their time.
+"""Compilation settings, and arithmetic on blocks of a row, in which the kernels spend their time.
 
 Rows hold 10 to 60 numbers. On loops that short the compiler's own vector code spends longer on checks and
-remainders than on arithmetic, so rows are padded to whole blocks and the block loop is spelled out. LLVM
+remainders than on arithmetic, so rows are padded to whole blocks and the kernels work block by block. LLVM
 lowers a block to whatever vector instructions the processor has. Nothing here checks bounds.
 """
 
@@ -11,11 +11,11 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.core import types
+from numba.extending import intrinsic, models, register_model
 
 LANES = 8
-_BLOCK = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSE = ("contract",)
 # Stated, because a kernel would otherwise inherit PyTensor's looser arithmetic, under which NaN tests vanish.
 _ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": set(_FUSE)}
@@ -35,66 +35,97 @@ in_place = numba.njit(**_ARITHMETIC, _nrt=False, forceinline=True, no_cpython_wr
 
 
 @kernel
-def padded_zeros(matrices: int, rows: int, columns: int) -> np.ndarray:
+def padded_empty(matrices: int, rows: int, columns: int) -> np.ndarray:
     """A stack of matrices whose rows are whole blocks, each on one cache line."""
     width = (columns + LANES - 1) // LANES * LANES
     size = matrices * rows * width
-    memory = np.zeros(size + LANES)
+    memory = np.empty(size + LANES)
     start = -np.intp(memory.ctypes.data // 8) % LANES
     return memory[start : start + size].reshape((matrices, rows, width))
 
 
-def _row(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> tuple[Any, Any]:
-    """A pointer to the blocks of one row of a C-ordered matrix, and their number."""
-    matrix = context.make_array(array_type)(context, builder, array)
-    width = builder.extract_value(matrix.shape, 1)
-    start = builder.gep(matrix.data, [builder.mul(index, width)])
-    return builder.bitcast(start, _BLOCK.as_pointer()), builder.udiv(width, width.type(LANES))
+@kernel
+def padded_zeros(matrices: int, rows: int, columns: int) -> np.ndarray:
+    stack = padded_empty(matrices, rows, columns)
+    clear(stack)
+    return stack
 
 
-def _load(builder: Any, row: Any, block: Any) -> Any:
-    return builder.load(builder.gep(row, [block]), align=8)
+@in_place
+def clear(array: np.ndarray) -> None:
+    for i in range(array.size):
+        array.flat[i] = 0.0
 
 
-def _are_matrices(*arrays: Any) -> bool:
-    return all((a.ndim, a.layout, a.dtype) == (2, "C", types.float64) for a in arrays)
+@in_place
+def add_product(array: np.ndarray, at: int, first: Any, second: Any) -> None:
+    """Add the product of two blocks to the block of `array` that starts `at` that flat position."""
+    store(array, at, multiply_add(first, second, load(array, at)))
 
 
-@intrinsic
-def add_row(_typing: Any, target: Any, i: Any, weight: Any, source: Any, j: Any) -> Any:
+@in_place
+def add_row(target: np.ndarray, i: int, weight: float, source: np.ndarray, j: int) -> None:
     """``target[i] += weight * source[j]``, for padded rows of equal width."""
+    width = target.shape[1]
+    for block in range(width // LANES):
+        add_product(target, i * width + block * LANES, repeat(weight), load(source, j * width + block * LANES))
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        into, blocks = _row(context, builder, signature.args[0], args[0], args[1])
-        added, _ = _row(context, builder, signature.args[3], args[3], args[4])
-        weights = _BLOCK(None)
-        for lane in range(LANES):
-            weights = builder.insert_element(weights, args[2], ir.IntType(32)(lane))
-        with cgutils.for_range(builder, blocks) as loop:
-            term = builder.fmul(weights, _load(builder, added, loop.index), flags=_FUSE)
-            total = builder.fadd(_load(builder, into, loop.index), term, flags=_FUSE)
-            builder.store(total, builder.gep(into, [loop.index]), align=8)
 
-    signature = types.none(target, types.intp, types.float64, source, types.intp)
-    return (signature, generate) if _are_matrices(target, source) else None
+class _Block(types.Type):
+    """`LANES` numbers in registers."""
+
+
+_BLOCK = _Block("block")
+register_model(_Block)(lambda manager, block: models.PrimitiveModel(manager, block, _VECTOR))
+
+
+def _is_packed(array: Any) -> bool:
+    return (array.layout, array.dtype) == ("C", types.float64)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
 
 
 @intrinsic
-def dot_rows(_typing: Any, first: Any, i: Any, second: Any, j: Any) -> Any:
-    """``first[i] @ second[j]``, for padded rows of equal width."""
+def load(_typing: Any, array: Any, at: Any) -> Any:
+    """``array.flat[at : at + LANES]``"""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, blocks = _row(context, builder, signature.args[0], args[0], args[1])
-        right, _ = _row(context, builder, signature.args[2], args[2], args[3])
-        sums = cgutils.alloca_once_value(builder, _BLOCK(None))
-        with cgutils.for_range(builder, blocks) as loop:
-            term = builder.fmul(_load(builder, left, loop.index), _load(builder, right, loop.index), flags=_FUSE)
-            builder.store(builder.fadd(builder.load(sums), term, flags=_FUSE), sums)
-        lanes = [builder.extract_element(builder.load(sums), ir.IntType(32)(lane)) for lane in range(LANES)]
-        while len(lanes) > 1:
-            half = len(lanes) // 2
-            lanes = [builder.fadd(a, b) for a, b in zip(lanes[:half], lanes[half:], strict=True)]
-        return lanes[0]
+        return builder.load(_address(context, builder, signature, args), align=8)
 
-    signature = types.float64(first, types.intp, second, types.intp)
-    return (signature, generate) if _are_matrices(first, second) else None
+    return (_BLOCK(array, types.intp), generate) if _is_packed(array) else None
+
+
+@intrinsic
+def store(_typing: Any, array: Any, at: Any, block: Any) -> Any:
+    """``array.flat[at : at + LANES] = block``"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return (types.none(array, types.intp, _BLOCK), generate) if _is_packed(array) else None
+
+
+@intrinsic
+def repeat(_typing: Any, number: Any) -> Any:
+    """A block with that number in every lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        block = _VECTOR(None)
+        for lane in range(LANES):
+            block = builder.insert_element(block, args[0], ir.IntType(32)(lane))
+        return block
+
+    return _BLOCK(types.float64), generate
+
+
+@intrinsic
+def multiply_add(_typing: Any, first: Any, second: Any, added: Any) -> Any:
+    """``first * second + added``, lane by lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.fadd(builder.fmul(args[0], args[1], flags=_FUSE), args[2], flags=_FUSE)
+
+    return _BLOCK(_BLOCK, _BLOCK, _BLOCK), generate
