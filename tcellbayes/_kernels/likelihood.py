@@ -13,17 +13,8 @@ triangle of `cov` is read.
 
 import numpy as np
 
-from tcellbayes._kernels.rows import (
-    LANES,
-    add_product,
-    add_row,
-    in_place,
-    kernel,
-    load,
-    multiply_add,
-    padded_zeros,
-    repeat,
-)
+from tcellbayes._kernels.rows import add_row, kernel, padded_zeros
+from tcellbayes._kernels.symmetric import add_outer, invert, multiply
 
 Matrix = np.ndarray
 
@@ -43,10 +34,10 @@ def log_density(
 ) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     """Each sample's log-density; the tape is 1 / total for each bin, B⁻¹ and B⁻¹e."""
     panels, bins = group.shape
-    size = bins + group.max() + 1
+    size = (bins + group.max() + 2) // 2 * 2  # the bins and the totals, made even
     scales, inverses = np.zeros((panels, bins)), padded_zeros(panels, size, size)
     constants, totals = np.zeros(panels), np.empty(size)
-    pivot_row = padded_zeros(1, 1, size)[0, 0]
+    pivot_rows = padded_zeros(1, 2, size)[0]
     for p in range(panels):
         h, bordered = harvest[p], inverses[p]
         totals[:] = 0.0
@@ -69,13 +60,12 @@ def log_density(
             bordered[border, i] = r
             bordered[border, border] = 0.0
             constants[p] += (column[p, i] >= 0) * np.log(2 * np.pi)
-        constants[p] += _invert(bordered, bins, pivot_row)
+        constants[p] += invert(bordered, bins, pivot_rows)
 
     densities, solved = np.empty(len(observed)), padded_zeros(1, len(observed), size)[0]
     residual = np.empty(bins)
     for s in range(len(observed)):
         p = panel_of[s]
-        inverse = inverses[p]
         totals[:] = 0.0
         for i in range(bins):
             residual[i] = 0.0
@@ -85,7 +75,7 @@ def log_density(
         for i in range(bins):
             if column[p, i] < 0 <= group[p, i]:  # the bin that the others imply
                 residual[i] = -totals[group[p, i]]
-            add_row(solved, s, residual[i], inverse, i)
+        multiply(solved[s], inverses[p], residual)
         density = -0.5 * constants[p]
         for i in range(bins):
             density -= 0.5 * solved[s, i] * residual[i]
@@ -117,20 +107,19 @@ def log_density_adjoint(
     d_matrices, d_frequencies = padded_zeros(panels, size, size), padded_zeros(1, panels, size)[0]
     weights, d_log_totals, d_log_scales = np.zeros(panels), np.empty(size), np.empty(bins)
     for s in range(len(panel_of)):
-        d_bordered = d_matrices[panel_of[s]]
         weights[panel_of[s]] += d_densities[s]
         add_row(d_frequencies, panel_of[s], d_densities[s], solved, s)
-        for i in range(bins):
-            add_row(d_bordered, i, 0.5 * d_densities[s] * solved[s, i], solved, s)
+        add_outer(d_matrices[panel_of[s]], 0.5 * d_densities[s], solved[s])
     for p in range(panels):
         h, d_bordered, inverse = harvest[p], d_matrices[p], inverses[p]
         d_log_totals[:] = d_log_scales[:] = 0.0
+        for i in range(size):
+            add_row(d_bordered, i, -0.5 * weights[p], inverse, i)
         for i in range(bins):
             if group[p, i] < 0:
                 continue
-            add_row(d_bordered, i, -0.5 * weights[p], inverse, i)
             r, d_variance = mean[h, i] * scales[p, i], d_bordered[i, i]
-            d_r = d_frequencies[p, i] + 2 * d_bordered[i, bins + group[p, i]]
+            d_r = d_frequencies[p, i] + 2 * d_bordered[bins + group[p, i], i]
             d_r += d_variance * (2 * noise[1] * r + noise[2] * counting[p, i])
             d_branching = 0.0
             for j in range(i + 1):
@@ -151,30 +140,3 @@ def log_density_adjoint(
             if group[p, i] >= 0:
                 d_mean[h, i] += d_log_totals[group[p, i]] * scales[p, i]
     return d_mean, d_cov, d_noise
-
-
-@in_place
-def _invert(matrix: Matrix, positive: int, pivot_row: Matrix) -> float:
-    """Invert in place, from the lower triangle. Returns log |det|, or NaN if V is not positive definite.
-
-    Sweeping every pivot of a symmetric matrix leaves its negated inverse. The pivots stay on the diagonal, so,
-    as in Cholesky's method, the accuracy is that of V scaled to a unit diagonal, however many orders of
-    magnitude the bins span.
-    """
-    size, width = matrix.shape
-    log_det = 0.0
-    for k in range(size):
-        for j in range(k):
-            pivot_row[j], matrix[k, j] = matrix[k, j], 0.0
-        for i in range(k, size):
-            pivot_row[i], matrix[i, k] = matrix[i, k], 0.0
-        pivot, pivot_row[k] = pivot_row[k], -1.0  # so the one update also fills the pivot's row and column
-        log_det += np.log(pivot if k < positive else -pivot)
-        for column in range(0, width, LANES):
-            factors = multiply_add(load(pivot_row, column), repeat(-1 / pivot), repeat(0.0))
-            for i in range(column, size):
-                add_product(matrix, i * width + column, repeat(pivot_row[i]), factors)
-    for i in range(size):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = -matrix[i, j]
-    return log_det

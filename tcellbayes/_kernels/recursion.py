@@ -8,7 +8,8 @@ and the output it fills (or −1). Register 0 is the main line of time. Register
 cells that change place are lost from view. Output 0 is the start.
 
 `options` is (outputs, bins, first paired state, separate places). Pairs are carried only among the states
-from the first paired one on; with separate places, only within a place, as the paper does.
+from the first paired one on; with separate places, only within a place, as the paper does. If that leaves out
+just the founder, the same step carries C + μᵀμ, the expected pairs of distinct cells: the founder has none.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ from tcellbayes._process.outcomes import CELLS, CERTAIN, FATE, ROUTE, SOURCE, TA
 
 PLACE, BIN = range(2)  # the columns of `states`
 ROW, READ, WRITE, OUTPUT = range(4)  # the columns of `schedule`
+ALONE, BORN = 1, 2  # the cells of an outcome
 Matrix = np.ndarray
 
 
@@ -32,7 +34,8 @@ def recursion(
     bin_mean, bin_pairs = np.zeros((outputs, bins)), np.zeros((outputs, bins, bins))
     mean_tape, pairs_tape = np.empty((len(schedule), count)), padded_empty(len(schedule), paired + 2, paired)
     means, pairs = np.zeros((2, count)), padded_zeros(2, paired + 2, paired)
-    table, seen, births, bin_of = _prepare(outcomes, states, first)
+    arriving = np.empty((BORN + 1, count))
+    table, seen, bin_of = _prepare(outcomes, states, first)
     weights, linked = np.empty(len(table)), _first_from(table, first)
     sources, targets = table[linked:, SOURCE], table[linked:, TARGET]
     rows, columns = arrange(targets, sources, first, np.intp(1)), arrange(targets, sources, first, np.intp(LANES))
@@ -49,14 +52,15 @@ def recursion(
             fill(columns, weights[linked:])
         for i in range(count):
             before[i] = means[read, i]
-        clear(after)
+        clear(arriving)
         for o in range(len(table)):
-            after[table[o, TARGET]] += weights[o] * before[table[o, SOURCE]]
+            arriving[table[o, CELLS], table[o, TARGET]] += weights[o] * before[table[o, SOURCE]]
+        for i in range(count):
+            after[i] = arriving[ALONE, i] + arriving[BORN, i]
         mix_rows(carried, pairs[read], rows, False)
         mix_columns(new, carried, columns)
-        for o in births:
-            born = table[o, TARGET] - first
-            new[born + 1, born] += weights[o] * before[table[o, SOURCE]]
+        for i in range(paired):
+            new[i + 1, i] += arriving[BORN, first + i]
         if separate:
             _separate_places(new, states, first)
         if output < 0:
@@ -65,8 +69,13 @@ def recursion(
             if states[i, BIN] >= 0:
                 bin_mean[output, states[i, BIN]] += after[i]
         for i in range(paired):
+            binned = bin_pairs[output, bin_of[i]]
             for j in range(paired):
-                bin_pairs[output, bin_of[i], bin_of[j]] += new[i + 1, j]
+                binned[bin_of[j]] += new[i + 1, j]
+    for output in range(outputs if first == 1 else 0):
+        for a in range(bins):
+            for b in range(bins):
+                bin_pairs[output, a, b] -= bin_mean[output, a] * bin_mean[output, b]
     return bin_mean, bin_pairs, mean_tape, pairs_tape
 
 
@@ -78,7 +87,7 @@ def recursion_adjoint(
     states: Matrix,
     schedule: Matrix,
     options: Matrix,
-    _bin_mean: Matrix,
+    bin_mean: Matrix,
     _bin_pairs: Matrix,
     mean_tape: Matrix,
     pairs_tape: Matrix,
@@ -86,12 +95,13 @@ def recursion_adjoint(
     d_bin_pairs: Matrix,
 ) -> tuple[Matrix, Matrix]:
     """C and its adjoint are symmetric, so the two Ms of MᵀCM have the same gradient: one is taken twice."""
-    first, separate = options[2], options[3]
+    bins, first, separate = options[1], options[2], options[3]
     count, paired = len(states), len(states) - first
     d_fates, d_routes = np.zeros(fates.shape), np.zeros(routes.shape)
     d_means, d_pairs = np.zeros((2, count)), padded_zeros(2, paired + 2, paired)
-    d_after, d_carried = np.empty(count), padded_empty(1, paired + 2, paired)[0]
-    table, seen, births, bin_of = _prepare(outcomes, states, first)
+    d_counts, d_binned = np.empty(bins), np.empty((bins, bins))
+    d_arriving, d_carried = np.empty((BORN + 1, count)), padded_empty(1, paired + 2, paired)[0]
+    table, seen, bin_of = _prepare(outcomes, states, first)
     weights, linked = np.empty(len(table)), _first_from(table, first)
     sources, targets = table[linked:, SOURCE], table[linked:, TARGET]
     rows, columns = arrange(sources, targets, first, np.intp(1)), arrange(sources, targets, first, np.intp(LANES))
@@ -100,30 +110,33 @@ def recursion_adjoint(
 
     for k in range(len(schedule) - 1, -1, -1):
         row, read, write, output = _step(schedule, k)
-        before, d_before, d_new = mean_tape[k], d_means[read], d_pairs[write]
+        before, d_before, d_after, d_new = mean_tape[k], d_means[read], d_means[write], d_pairs[write]
         if not _same_weights(schedule, k, k + 1):
             _weigh(weights, table, seen[write], fates[row], routes)
             fill(rows, weights[linked:])
             fill(columns, weights[linked:])
-        for i in range(count):
-            d_after[i] = d_means[write, i]
-        clear(d_means[write])
         if output >= 0:
+            for a in range(bins):
+                d_centring = 0.0
+                for b in range(bins):
+                    d_binned[a, b] = 0.5 * (d_bin_pairs[output, a, b] + d_bin_pairs[output, b, a])
+                    d_centring += d_binned[a, b] * bin_mean[output, b]
+                d_counts[a] = d_bin_mean[output, a] - 2 * (first == 1) * d_centring
             for i in range(count):
                 if states[i, BIN] >= 0:
-                    d_after[i] += d_bin_mean[output, states[i, BIN]]
+                    d_after[i] += d_counts[states[i, BIN]]
             for i in range(paired):
                 for j in range(paired):
-                    a, b = bin_of[i], bin_of[j]
-                    d_new[i + 1, j] += 0.5 * (d_bin_pairs[output, a, b] + d_bin_pairs[output, b, a])
+                    d_new[i + 1, j] += d_binned[bin_of[i], bin_of[j]]
         if separate:
             _separate_places(d_new, states, first)
-        for o in births:
-            source, born = table[o, SOURCE], table[o, TARGET] - first
-            d_before[source] += weights[o] * d_new[born + 1, born]
-            d_weights[o] += before[source] * d_new[born + 1, born]
+        for i in range(count):
+            d_arriving[ALONE, i] = d_arriving[BORN, i] = d_after[i]
+        for i in range(paired):
+            d_arriving[BORN, first + i] += d_new[i + 1, i]
+        clear(d_after)
         for o in range(len(table)):
-            source, d_flow = table[o, SOURCE], d_after[table[o, TARGET]]
+            source, d_flow = table[o, SOURCE], d_arriving[table[o, CELLS], table[o, TARGET]]
             d_before[source] += weights[o] * d_flow
             d_weights[o] += before[source] * d_flow
         add_overlaps(d_placed, pairs_tape[k], d_new, terms)
@@ -141,23 +154,18 @@ def recursion_adjoint(
 
 
 @kernel
-def _prepare(outcomes: Matrix, states: Matrix, first: int) -> tuple[Matrix, Matrix, Matrix, Matrix]:
-    """The outcomes, the cells that each leaves in view by register, those that make a pair, and the pairs' bins.
+def _prepare(outcomes: Matrix, states: Matrix, first: int) -> tuple[Matrix, Matrix, Matrix]:
+    """The outcomes, the cells that each leaves in view by register, and the bin of each paired state.
 
     Indices are unsigned, which is quicker.
     """
-    table, seen = np.empty(outcomes.shape, np.uint32), np.empty((2, len(outcomes)))
-    births, found, bin_of = np.empty(len(outcomes), np.uint32), 0, np.empty(len(states) - first, np.uint32)
+    seen, bin_of = np.empty((2, len(outcomes))), np.empty(len(states) - first, np.uint32)
     for o in range(len(outcomes)):
-        for column in range(outcomes.shape[1]):
-            table[o, column] = outcomes[o, column]
         stays = states[outcomes[o, SOURCE], PLACE] == states[outcomes[o, TARGET], PLACE]
         seen[0, o], seen[1, o] = outcomes[o, CELLS], outcomes[o, CELLS] * stays
-        if outcomes[o, CELLS] == 2 and outcomes[o, TARGET] >= first:
-            births[found], found = o, found + 1
     for i in range(len(bin_of)):
         bin_of[i] = states[first + i, BIN]
-    return table, seen, births[:found], bin_of
+    return outcomes.view(np.uint32), seen, bin_of
 
 
 @in_place

@@ -58,17 +58,12 @@ def clear(array: np.ndarray) -> None:
 
 
 @in_place
-def add_product(array: np.ndarray, at: int, first: Any, second: Any) -> None:
-    """Add the product of two blocks to the block of `array` that starts `at` that flat position."""
-    store(array, at, multiply_add(first, second, load(array, at)))
-
-
-@in_place
 def add_row(target: np.ndarray, i: int, weight: float, source: np.ndarray, j: int) -> None:
     """``target[i] += weight * source[j]``, for padded rows of equal width."""
     width = target.shape[1]
-    for block in range(width // LANES):
-        add_product(target, i * width + block * LANES, repeat(weight), load(source, j * width + block * LANES))
+    for column in range(0, width, LANES):
+        at = i * width + column
+        store(target, at, multiply_add(repeat(weight), load(source, j * width + column), load(target, at)))
 
 
 class _Block(types.Type):

@@ -38,9 +38,11 @@ def make_plan(network: Network, times: Sequence[float], covariance: str, varying
         "linked": np.ones((organs + 1, organs + 1)) if covariance == "exact" else np.eye(organs + 1),
     }
     direct = replace(lumped, transit_steps=1)
-    plan |= _recursion_plan("all", direct, _schedule(steps, delay, varying), 0, covariance == "paper")
+    separate = covariance == "paper"  # the founder then needs its row, for its part in the blocks that are dropped
+    plan |= _recursion_plan("all", direct, _schedule(steps, delay, varying), int(not separate), separate)
     if organs > 1:
-        plan |= _recursion_plan("resident", lumped, _schedule(steps, 0, varying), network.transit_steps, False)
+        in_organ = int(np.searchsorted(outcome_table(lumped).places, network.transit_steps))
+        plan |= _recursion_plan("resident", lumped, _schedule(steps, 0, varying), in_organ, False)
     return plan
 
 
@@ -71,10 +73,9 @@ def _schedule(steps: np.ndarray, delay: int, varying: bool) -> np.ndarray:
 
 
 def _recursion_plan(
-    name: str, network: Network, schedule: np.ndarray, first_paired_place: int, separate: bool
+    name: str, network: Network, schedule: np.ndarray, first: int, separate: bool
 ) -> dict[str, np.ndarray]:
     table = outcome_table(network)
-    first = int(np.searchsorted(table.places, first_paired_place))
     require_memory(len(schedule), len(table.states) - first)
     options = [1 + (schedule[:, -1] >= 0).sum(), len(network.bins), first, separate]
     arrays = (table.rows, np.column_stack([table.places, table.bin_of_state()]), schedule, options)
