@@ -13,7 +13,6 @@ TIMES, ANIMALS = [22, 34, 48], 4
 STUDIES = {
     "default": {"initial_cells": 1e5},
     "totals": {"initial_cells": 1e5, "totals": True},
-    "1000-cells": {"initial_cells": 1000},
     "20-cells": {"initial_cells": 20},
     "no-noise": {"initial_cells": 1e5, "noise": "none"},
     "no-noise-20-cells": {"initial_cells": 20, "noise": "none"},

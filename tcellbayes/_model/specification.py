@@ -19,7 +19,7 @@ from tcellbayes._process.parameters import CURVE_PARTS, Parameters
 from tcellbayes._process.probabilities import Values
 
 NOISE_TERMS = ("noise_cv", "noise_counting", "noise_background")
-FEW_CELLS = 1000  # docs/validation.md shows how coverage falls with the starting number
+FEW_CELLS = 1000  # a cautious line: at 20 starting cells, 90% intervals hold the truth half the time
 DIMS = {
     "gamma": "dividing_generation",
     "delta": "generation",
@@ -126,8 +126,8 @@ class Specification:
             yield 'With noise = "none", scatter beyond that of branching, which real data have, is mistaken for death.'
         if self.initial_cells is not None and self.initial_cells < FEW_CELLS:
             yield (
-                f"With only {self.initial_cells:,.0f} starting cells the normal approximation is poor, and the "
-                "intervals may be far too narrow. The command recover measures that for your design."
+                f"With only {self.initial_cells:,.0f} starting cells the normal approximation may be poor, and the "
+                "intervals far too narrow. The command recover measures that for your design."
             )
 
 
