@@ -19,7 +19,7 @@ from tcellbayes._process.parameters import CURVE_PARTS, Parameters
 from tcellbayes._process.probabilities import Values
 
 NOISE_TERMS = ("noise_cv", "noise_counting", "noise_background")
-FEW_CELLS = 1000  # a cautious line: at 20 starting cells, 90% intervals hold the truth half the time
+FEW_CELLS = 1000  # a cautious line, not a measured one; docs/validation.md shows the failure far below it
 DIMS = {
     "gamma": "dividing_generation",
     "delta": "generation",
