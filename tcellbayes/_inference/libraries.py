@@ -27,6 +27,7 @@ def numba_backend() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
+        warnings.filterwarnings("ignore", message="Loop fusion failed")  # it fuses less without cxx; no result changes
         with pytensor.config.change_flags(mode="NUMBA", cxx=""):
             yield
 

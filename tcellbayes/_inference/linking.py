@@ -7,7 +7,6 @@ whole is cached.
 
 import itertools
 import secrets
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -29,9 +28,7 @@ FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 def link(inputs: list[Array], outputs: list[Array]) -> Callable[..., Any]:
     """The function checks no argument and releases Python's lock. It compiles on its first call."""
     mode = Mode(_FlatLinker(), get_mode("NUMBA").provided_optimizer)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Loop fusion failed")  # without a C compiler; it changes no result
-        return pytensor.function(inputs, outputs, mode=mode).vm.jit_fn
+    return pytensor.function(inputs, outputs, mode=mode).vm.jit_fn
 
 
 class _FlatLinker(NumbaLinker):
