@@ -37,6 +37,8 @@ FIRST_TIMED = {
     "noise": "estimated",
     "short_cycles": False,
     "smooth_curves": False,
+    "destiny": False,
+    "nonresponders": False,
     "priors": {"division_hours": [7, 120]},
 }
 

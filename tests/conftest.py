@@ -63,6 +63,8 @@ def timed_theta():
         onset=(28, 0.15),
         stop=(70, 0.15),
         death_wave=(85, 0.15, 25),
+        destiny_odds=3,
+        nonresponder_odds=0.05,
     )
 
 

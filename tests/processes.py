@@ -19,6 +19,7 @@ def processes(draw):
     leaves, varies, outside = draw(st.booleans()), draw(st.booleans()), draw(st.sampled_from([0, 1, 2]))
     if draw(st.booleans()):  # so fast that cycles may be short
         fates[1] = 0.02, 0.03, 0.95
+    curves = {name: curve for name, curve in CURVES.items() if draw(st.booleans())}
     return tb.Parameters(
         delta=fates[:, 1],
         gamma=fates[: p + pooled, 2],
@@ -34,7 +35,9 @@ def processes(draw):
         organ_ratios={"a": (1.5, 0.6)} if outside == 2 and organs else None,
         last_gate_leaves=leaves,
         variable_transit=varies,
-        **{name: curve for name, curve in CURVES.items() if draw(st.booleans())},
+        destiny_odds=3 if "stop" in curves and draw(st.booleans()) else None,
+        nonresponder_odds=draw(st.sampled_from([None, 0.3])),
+        **curves,
     )
 
 

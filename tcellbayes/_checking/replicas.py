@@ -14,7 +14,7 @@ from tcellbayes._observation.samples import arrange, sums
 from tcellbayes._observation.simulation import given_noise, grow, measure
 from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE, Bench
 from tcellbayes._process.network import BY_ORGAN
-from tcellbayes._process.parameters import CURVE_PARTS, RATIOS, Parameters
+from tcellbayes._process.parameters import CURVE_PARTS, ODDS, RATIOS, Parameters
 from tcellbayes._process.probabilities import Values
 from tcellbayes._process.simulator import MAX_CELLS, tidy_counts
 
@@ -67,7 +67,8 @@ def replica(spec: Specification, truth: Values, rng: np.random.Generator) -> Spe
     design, table = arrange(data, network, INDEPENDENT), data.to_frame(events=True)
     measured, organ, groups = ~np.isnan(design.counts), design.organ, design.groups
     bench = Bench(design.harvest_of, organ, organ if spec.settings.noise == FULL else groups, 1.0, rng)
-    cells = grow(network, truth, design.harvests.tolist(), max(1, round(float(truth["initial_cells"]))), bench)
+    process = {name: np.zeros(()) for name in ODDS} | dict(truth)  # odds that were not given, and so are not scored
+    cells = grow(network, process, design.harvests.tolist(), max(1, round(float(truth["initial_cells"]))), bench)
     cells = cells * spec.recovery(truth)[organ] * measured
     if design.per_event is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -93,6 +94,7 @@ def _require_same_process(spec: Specification, parameters: Parameters) -> None:
         **{name: (getattr(ours, name), getattr(theirs, name)) for name in ("step", "phases", "pooled_last_gate")},
         **{name: (name in spec.settings.curves, getattr(parameters, name) is not None) for name in CURVE_PARTS},
     }
+    pairs |= {name: (getattr(ours, name), True) for name in ("destiny", "nonresponders") if getattr(theirs, name)}
     if ours.organs:
         pairs |= {
             name: (getattr(ours, name), getattr(theirs, name)) for name in ("last_gate_leaves", "variable_transit")

@@ -1,8 +1,8 @@
 """The factors of the outcome table at every step and pace (`probabilities.step_factors`), and the adjoint.
 
 Every factor is X(t) A + Y(t) B. A and B depend on the factor and the pace, and X and Y only on whether it is the
-fate of a naive cell, another fate, or a move. `fates` lists (zone, kind, generation) and `moves` (kind, generation,
-destination, a, b): such a move also needs a transit of more than a steps and at most b.
+fate of a naive cell, of one in the cycle, of one out of it, or a move. `fates` lists (zone, kind, generation) and
+`moves` (kind, generation, destination, a, b): such a move also needs a transit of more than a steps and at most b.
 `clock` is the step's length, and then the logarithm of each step's midpoint.
 """
 
@@ -15,47 +15,36 @@ from tcellbayes._kernels.compiling import in_place, kernel
 from tcellbayes._kernels.layout import PACES
 from tcellbayes._kernels.rows import load_paces, multiply_add, product, repeat_paces, store
 from tcellbayes._process.cycles import SKIPS_FROM
-from tcellbayes._process.outcomes import BEGIN, LEAVE, REMAIN, SKIP, STAY, TRANSIT_SPREAD
+from tcellbayes._process.outcomes import ADVANCE, BEGIN, DECLINE, LEAVE, REMAIN, RETIRE, SKIP, STAY, TRANSIT_SPREAD
 
-NAIVE, DIVIDED, MOVE = range(3)
+NAIVE, CYCLING, RETIRED, MOVE = range(4)
+LOGIT, LEVEL, X, Y, LOG_RUNNING = range(5)  # the rows of a step on the tape; the last is log(1 − the stop)
 Matrix = np.ndarray
 
 
 @kernel
 def chances(theta: Matrix, fates: Matrix, moves: Matrix, clock: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-    """(steps, factors, paces); the tape is A and B, and for each step the curves' logits, their levels, X and Y."""
+    """(steps, factors, paces); the tape is A and B, and the timing of each step."""
     steps, count = len(clock) - 1, len(fates) + len(moves)
-    factors, parts, timing = np.zeros((steps, count, PACES)), np.zeros((count, 2, PACES)), np.zeros((steps, 4, 4))
+    factors, parts, timing = np.zeros((steps, count, PACES)), np.zeros((count, 2, PACES)), np.zeros((steps, 5, 4))
     for c in range(len(fates)):
         kind, survival = fates[c, 1], _survival(theta, fates[c, 0], fates[c, 2])
         for pace in range(3):
             advance = _advance(theta, fates[c, 0], fates[c, 2], pace)
-            parts[c, 0, pace] = survival * (kind == STAY)
-            parts[c, 1, pace] = survival * advance * _portion(kind, advance)[0]
+            parts[c, 0, pace] = survival * (kind == STAY or kind >= RETIRE)
+            parts[c, 1, pace] = survival * (advance * _portion(theta, kind, fates[c, 2], advance)[0] - (kind == RETIRE))
     for c in range(len(moves)):
         kind, share = moves[c, 0], theta[at.SHARE, moves[c, 2]]
         share *= _arrived(theta, moves[c, 4], clock[0]) - _arrived(theta, moves[c, 3], clock[0])
         for pace in range(3):
             parts[len(fates) + c, 0, pace] = share * (kind != LEAVE)
             parts[len(fates) + c, 1, pace] = share * _opening(kind) * theta[at.LEAVING, moves[c, 1]]
-    for curve in range(4):
-        median, width = math.log(theta[at.MEDIAN, curve]), _width(theta, curve)
-        for t in range(steps):
-            if theta[at.MEDIAN, curve] > 0:
-                timing[t, 0, curve] = (clock[t + 1] - median) / width
-                timing[t, 1, curve] = 1 / (1 + math.exp(-timing[t, 0, curve]))
-            elif curve == at.ONSET or curve == at.EGRESS:
-                timing[t, 1, curve] = 1.0
-    for t in range(steps):
-        spared = math.exp(-math.log(2.0) * clock[0] / theta[at.CLOCK, at.HALF_LIFE] * timing[t, 1, at.WAVE])
-        timing[t, 2, NAIVE], timing[t, 2, DIVIDED], timing[t, 2, MOVE] = spared, spared, 1.0
-        timing[t, 3, DIVIDED], timing[t, 3, MOVE] = spared * (1 - timing[t, 1, at.STOP]), timing[t, 1, at.EGRESS]
-        timing[t, 3, NAIVE] = timing[t, 3, DIVIDED] * timing[t, 1, at.ONSET]
+    _curves(theta, clock, timing)
     for c in range(count):
         sort, first, second = _sort(fates, c), load_paces(parts, 2 * c), load_paces(parts, 2 * c + 1)
         for t in range(steps):
-            steady = product(repeat_paces(timing[t, 2, sort]), first)
-            store(factors, (t * count + c) * PACES, multiply_add(repeat_paces(timing[t, 3, sort]), second, steady))
+            steady = product(repeat_paces(timing[t, X, sort]), first)
+            store(factors, (t * count + c) * PACES, multiply_add(repeat_paces(timing[t, Y, sort]), second, steady))
     return factors, parts, timing
 
 
@@ -71,16 +60,16 @@ def chances_adjoint(
     d_factors: Matrix,
 ) -> tuple[Matrix]:
     steps, count = len(clock) - 1, len(parts)
-    d_theta, d_parts, d_timing = np.zeros(theta.shape), np.zeros((count, 2, PACES)), np.zeros((steps, 6, PACES))
+    d_theta, d_parts, d_timing = np.zeros(theta.shape), np.zeros((count, 2, PACES)), np.zeros((steps, 8, PACES))
     for c in range(count):
         sort, first, second = _sort(fates, c), load_paces(parts, 2 * c), load_paces(parts, 2 * c + 1)
         d_first = d_second = repeat_paces(0.0)
         for t in range(steps):
-            given, x = load_paces(d_factors, t * count + c), 6 * t + sort
-            d_first = multiply_add(repeat_paces(timing[t, 2, sort]), given, d_first)
-            d_second = multiply_add(repeat_paces(timing[t, 3, sort]), given, d_second)
+            given, x = load_paces(d_factors, t * count + c), 8 * t + sort
+            d_first = multiply_add(repeat_paces(timing[t, X, sort]), given, d_first)
+            d_second = multiply_add(repeat_paces(timing[t, Y, sort]), given, d_second)
             store(d_timing, x * PACES, multiply_add(first, given, load_paces(d_timing, x)))
-            store(d_timing, (x + 3) * PACES, multiply_add(second, given, load_paces(d_timing, x + 3)))
+            store(d_timing, (x + 4) * PACES, multiply_add(second, given, load_paces(d_timing, x + 4)))
         store(d_parts, 2 * c * PACES, d_first)
         store(d_parts, (2 * c + 1) * PACES, d_second)
     _curves_adjoint(theta, clock, timing, d_timing, d_theta)
@@ -98,21 +87,54 @@ def chances_adjoint(
 
 
 @in_place
-def _curves_adjoint(theta: Matrix, clock: Matrix, timing: Matrix, d_timing: Matrix, d_theta: Matrix) -> None:
-    half_life = theta[at.CLOCK, at.HALF_LIFE]
-    height = math.log(2.0) * clock[0] / half_life
+def _curves(theta: Matrix, clock: Matrix, timing: Matrix) -> None:
+    for curve in range(4):
+        median, width = math.log(theta[at.MEDIAN, curve]), _width(theta, curve)
+        for t in range(len(timing)):
+            if theta[at.MEDIAN, curve] > 0:
+                timing[t, LOGIT, curve] = (clock[t + 1] - median) / width
+                timing[t, LEVEL, curve] = 1 / (1 + math.exp(-timing[t, LOGIT, curve]))
+            elif curve == at.ONSET or curve == at.EGRESS:
+                timing[t, LEVEL, curve] = 1.0
+    share, before = theta[at.CLOCK, at.DESTINY] / (1 + theta[at.CLOCK, at.DESTINY]), 0.0
     for t in range(len(timing)):
-        spared, d_naive = timing[t, 2, NAIVE], _total(d_timing, t, 3 + NAIVE)
-        d_running = _total(d_timing, t, 3 + DIVIDED) + d_naive * timing[t, 1, at.ONSET]
-        d_steady = _total(d_timing, t, NAIVE) + _total(d_timing, t, DIVIDED)
-        d_wave = -height * (spared * d_steady + timing[t, 3, DIVIDED] * d_running)
-        d_theta[at.CLOCK, at.HALF_LIFE] -= d_wave * timing[t, 1, at.WAVE] / half_life
-        d_levels = (d_naive * timing[t, 3, DIVIDED], -spared * d_running, d_wave, _total(d_timing, t, 3 + MOVE))
+        spared = math.exp(-math.log(2.0) * clock[0] / theta[at.CLOCK, at.HALF_LIFE] * timing[t, LEVEL, at.WAVE])
+        running = 1 - timing[t, LEVEL, at.STOP]
+        cycling, slowing = 1.0, running
+        if share > 0:
+            now = math.log(running) if running > 1e-9 else -timing[t, LOGIT, at.STOP]
+            cycling, slowing = math.exp(share * (now - before)), math.exp((1 - share) * now)
+            timing[t, LOG_RUNNING, 0] = before = now
+        timing[t, X, NAIVE], timing[t, Y, NAIVE] = spared, spared * running * timing[t, LEVEL, at.ONSET]
+        timing[t, X, CYCLING], timing[t, Y, CYCLING] = spared * cycling, spared * cycling * slowing
+        timing[t, X, RETIRED], timing[t, Y, RETIRED] = spared, spared * cycling
+        timing[t, X, MOVE], timing[t, Y, MOVE] = 1.0, timing[t, LEVEL, at.EGRESS]
+
+
+@in_place
+def _curves_adjoint(theta: Matrix, clock: Matrix, timing: Matrix, d_timing: Matrix, d_theta: Matrix) -> None:
+    """X and Y are products, so each `d_` here is by a logarithm."""
+    half_life, odds = theta[at.CLOCK, at.HALF_LIFE], theta[at.CLOCK, at.DESTINY]
+    height, share, d_next = math.log(2.0) * clock[0] / half_life, odds / (1 + odds), 0.0
+    for t in range(len(timing) - 1, -1, -1):
+        d_onset, d_slowing = _by_log(timing, d_timing, t, Y, NAIVE), _by_log(timing, d_timing, t, Y, CYCLING)
+        d_cycling = d_slowing + _by_log(timing, d_timing, t, X, CYCLING) + _by_log(timing, d_timing, t, Y, RETIRED)
+        d_spared = d_cycling + d_onset + _by_log(timing, d_timing, t, X, NAIVE)
+        d_spared += _by_log(timing, d_timing, t, X, RETIRED)
+        d_running = d_onset + (1 - share) * d_slowing + share * (d_cycling - d_next)
+        d_theta[at.CLOCK, at.DESTINY] += (d_cycling - d_next - d_slowing) * timing[t, LOG_RUNNING, 0] / (1 + odds) ** 2
+        d_theta[at.CLOCK, at.HALF_LIFE] += d_spared * height * timing[t, LEVEL, at.WAVE] / half_life
+        d_next, wave = d_cycling, timing[t, LEVEL, at.WAVE]
+        d_logits = (
+            d_onset * (1 - timing[t, LEVEL, at.ONSET]),
+            -d_running * timing[t, LEVEL, at.STOP],
+            -d_spared * height * wave * (1 - wave),
+            _by_log(timing, d_timing, t, Y, MOVE) * (1 - timing[t, LEVEL, at.EGRESS]),
+        )
         for curve in range(4):
             if theta[at.MEDIAN, curve] > 0:
-                d_logit = d_levels[curve] * timing[t, 1, curve] * (1 - timing[t, 1, curve])
-                d_theta[at.MEDIAN, curve] -= d_logit
-                d_theta[at.WIDTH, curve] -= d_logit * timing[t, 0, curve]
+                d_theta[at.MEDIAN, curve] -= d_logits[curve]
+                d_theta[at.WIDTH, curve] -= d_logits[curve] * timing[t, LOGIT, curve]
     for curve in range(4):
         if theta[at.MEDIAN, curve] > 0:
             median, width = theta[at.MEDIAN, curve], _width(theta, curve)
@@ -136,7 +158,10 @@ def _fates_adjoint(theta: Matrix, fates: Matrix, parts: Matrix, d_parts: Matrix,
         for pace in range(3):
             d_log_survival += d_parts[c, 0, pace] * parts[c, 0, pace] + d_parts[c, 1, pace] * parts[c, 1, pace]
             advance, odds = _advance(theta, zone, i, pace), _odds_ratio(theta, zone, pace)
-            portion, slope = _portion(kind, advance)
+            portion, slope = _portion(theta, kind, i, advance)
+            if i == 0 and kind in (ADVANCE, DECLINE):
+                d_share = d_parts[c, 1, pace] * survival * advance * (1 if kind == DECLINE else -1)
+                d_theta[at.CLOCK, at.NONRESPONDERS] += d_share / (1 + theta[at.CLOCK, at.NONRESPONDERS]) ** 2
             d_advance = d_parts[c, 1, pace] * survival * (portion + advance * slope)
             d_theta[at.DIVISION, i] += d_advance * odds / (1 - division + odds * division) ** 2
             d_logit = d_advance * advance * (1 - advance)
@@ -154,8 +179,13 @@ def _total(array: Matrix, i: int, j: int) -> float:
 
 
 @in_place
+def _by_log(timing: Matrix, d_timing: Matrix, t: int, row: int, sort: int) -> float:
+    return timing[t, row, sort] * _total(d_timing, t, 4 * (row - X) + sort)
+
+
+@in_place
 def _sort(fates: Matrix, c: int) -> int:
-    return MOVE if c >= len(fates) else DIVIDED if fates[c, 2] else NAIVE
+    return MOVE if c >= len(fates) else RETIRED if fates[c, 1] >= RETIRE else CYCLING if fates[c, 2] else NAIVE
 
 
 @in_place
@@ -180,8 +210,13 @@ def _advance(theta: Matrix, zone: int, generation: int, pace: int) -> float:
 
 
 @in_place
-def _portion(kind: int, advance: float) -> tuple[float, float]:
+def _portion(theta: Matrix, kind: int, generation: int, advance: float) -> tuple[float, float]:
     """What part of the advancing cells this fate gains, and its derivative."""
+    if kind >= RETIRE:
+        return 0.0, 0.0
+    if generation == 0 and kind != STAY:
+        responding = 1 / (1 + theta[at.CLOCK, at.NONRESPONDERS])
+        return 1 - responding if kind == DECLINE else responding, 0.0
     past = (advance - SKIPS_FROM) / (1 - SKIPS_FROM) if advance > SKIPS_FROM else 0.0
     sign = (kind == SKIP) * 1.0 - (kind == BEGIN)
     return (kind != SKIP) - 2.0 * (kind == STAY) + sign * past * past, sign * 2 * past / (1 - SKIPS_FROM)

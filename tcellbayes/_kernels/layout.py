@@ -8,7 +8,7 @@ CLOCK, NOISE = range(9, 11)
 ROWS = 11
 
 ONSET, STOP, WAVE, EGRESS = range(4)
-HALF_LIFE, TRANSIT, LEAST_RISE = range(3)  # in CLOCK
+HALF_LIFE, TRANSIT, LEAST_RISE, DESTINY, NONRESPONDERS = range(5)  # in CLOCK
 ANY_TRANSIT = 1_000_000  # steps, more than the longest
 
 # In NOISE: one over the starting cells, and then a coefficient for each shape of error (see `_observation.terms`).

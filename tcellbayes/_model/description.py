@@ -12,7 +12,8 @@ def describe(spec: Specification) -> list[tuple[str, str]]:
     process += [f"{'estimated' if net.variable_transit else f'{net.transit_steps * net.step:g} h'} transit"] * bool(
         net.organs
     )
-    process += [name.replace("_", " ") for name in ("short_cycles", "last_gate_leaves") if getattr(net, name)]
+    switches = ("destiny", "nonresponders", "short_cycles", "last_gate_leaves")
+    process += [name.replace("_", " ") for name in switches if getattr(net, name)]
     process += [f"own fates {'in each organ' if net.zones > 2 else 'outside the source'}"] * bool(net.outside)
     process += [
         f"{share:g} of {name} recovered" for name, share in settings.recovery.items() if isinstance(share, float)

@@ -9,7 +9,7 @@ from tcellbayes._errors import InputError, suggest
 from tcellbayes._files.cells import Findings
 from tcellbayes._files.sheets import load_sheets
 from tcellbayes._model.settings import ESTIMATE, Settings, read_toml
-from tcellbayes._process.parameters import CURVE_PARTS, RATIOS, Parameters
+from tcellbayes._process.parameters import CURVE_PARTS, ODDS, RATIOS, Parameters
 
 EXAMPLE = Parameters(
     delta=[0.84, 0.52, 0.52, 0.53, 0.55, 0.57, 0.6, 0.63, 0.86],
@@ -54,7 +54,7 @@ def _from_table(path: Path) -> dict[str, Any]:
         is_curve = any(name == f"{curve}_{part}" for curve, parts in CURVE_PARTS.items() for part in parts)
         if _IMPLIED.fullmatch(name):
             continue
-        if name in values or not (is_curve or _ROW.fullmatch(name)):
+        if name in values or not (is_curve or name in ODDS or _ROW.fullmatch(name)):
             findings.problem(row.first, f"{row.first} is repeated or unknown. Name rows as in delta[0] or rho[spleen].")
         try:
             values[name] = float(cell.text.replace(",", "."))
@@ -80,5 +80,6 @@ def _from_table(path: Path) -> dict[str, Any]:
         keywords["organ_ratios"] = {x: [take(f"organ_{fate}[{x}]") for fate in RATIOS] for x in keywords["rho"]}
     if "transit_hours" in values:
         keywords |= {"variable_transit": True, "transit": values["transit_hours"]}
+    keywords |= {name: values[name] for name in ODDS if name in values}
     keywords["last_gate_leaves"] = len(keywords["m"]) == len(keywords["delta"]) - 1
     return keywords | {"pooled_last_gate": len(keywords["gamma"]) == len(keywords["delta"])}

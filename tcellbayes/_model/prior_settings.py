@@ -17,6 +17,8 @@ DEFAULT_RANGES = {
     "onset_width": [0.02, 0.4],
     "stop_median": [48, 600],
     "stop_width": [0.07, 0.3],
+    "destiny_odds": [0.1, 30],
+    "nonresponder_odds": [0.002, 0.5],
     "death_wave_median": [48, 600],
     "death_wave_width": [0.07, 0.3],
     "death_wave_half_life": [12, 300],
@@ -31,7 +33,6 @@ DEFAULT_RANGES = {
 # Under partial pooling, the standard deviation of the change in logit from one generation to the next.
 DEFAULT_SPREADS = {"division_spread": 0.5, "death_spread": 0.5, "m_spread": 0.5}
 DEFAULT_SPREADS["organ_spread"] = 0.5  # and that of an organ's log ratios around those outside the source in general
-_IN_VIVO = ("egress_", "transit_", "outside_", "organ_")
 HOURS = ("first_division_hours", "division_hours", "death_half_life")
 BY_GENERATION = ("fates", "m", "division_hours", "death_half_life")
 _REFERENCE_STEP = 4.0
@@ -61,10 +62,10 @@ def merged(base: Stated, override: Stated) -> Stated:
     return result
 
 
-def with_defaults(stated: Stated, step: float, noise: str, in_vivo: bool) -> Stated:
+def with_defaults(stated: Stated, step: float, noise: str, unused: tuple[str, ...]) -> Stated:
     """Every prior spelled out, so that a saved fit never depends on a later release's defaults.
 
-    Those of another likelihood are left out, and so are those of the options for animals unless some are on.
+    Those of another likelihood are left out, and so are those whose names start with one of `unused`.
     """
     stay = _rescaled(1.5 + 3, 5, step)
     defaults: Stated = {"fates": [1.5, stay, 3], "m": [1.5, _rescaled(1.5, 8, step)], "rho": 2}
@@ -74,9 +75,7 @@ def with_defaults(stated: Stated, step: float, noise: str, in_vivo: bool) -> Sta
     if noise != FULL:
         defaults |= {name: term.independent_prior for name, term in BY_NAME.items()}
         stated = {name: x for name, x in stated.items() if defaults.get(name, True)}
-    return merged(
-        validated({k: x for k, x in defaults.items() if x and (in_vivo or not k.startswith(_IN_VIVO))}), stated
-    )
+    return merged(validated({k: x for k, x in defaults.items() if x and not k.startswith(unused)}), stated)
 
 
 def _rescaled(event: float, no_event: float, step: float) -> float:

@@ -25,6 +25,7 @@ def free_variables(network: Network, settings: Settings, estimated: Sequence[str
     priors = [*_fate_priors(network, settings), *_migration_priors(network, settings)]
     timing = [name for name in DEFAULT_RANGES if name.startswith(settings.curves)]
     timing += ["transit_hours"] * network.variable_transit
+    timing += ["destiny_odds"] * network.destiny + ["nonresponder_odds"] * network.nonresponders
     outside = [f"outside_{fate}" for fate in RATIOS if network.outside]
     uncertain = {f"recovery[{name}]": x for name, x in settings.recovery.items() if isinstance(x, list)}
     noise = [name for name in estimated if name != "initial_cells"]

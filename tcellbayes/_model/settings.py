@@ -28,12 +28,23 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
         "noise": INDEPENDENT,
         "short_cycles": False,
         "smooth_curves": False,
+        "destiny": False,
+        "nonresponders": False,
         "priors": {"division_hours": [7, 120]},
     },
 }
 # The options that need organs, and the value that switches each off.
 FOR_ORGANS: dict[str, Any] = {"outside": False, "last_gate_leaves": False, "egress": False, "recovery": {}}
 ESTIMATE = "estimate"
+_SWITCHES = (
+    *CURVES,
+    "pooled_last_gate",
+    "short_cycles",
+    "smooth_curves",
+    "destiny",
+    "nonresponders",
+    "last_gate_leaves",
+)
 _CHOICES = {
     "covariance": COVARIANCES,
     "noise": (FULL, INDEPENDENT, NONE),
@@ -62,6 +73,8 @@ class Settings:
     priors: prior_settings.Stated = field(default_factory=dict)
     short_cycles: bool = False
     smooth_curves: bool = False
+    destiny: bool = False
+    nonresponders: bool = False
     outside: bool | str = False
     last_gate_leaves: bool = False
     egress: bool = False
@@ -90,7 +103,7 @@ class Settings:
             raise InputError(f'initial_cells is {self.initial_cells!r}; give a number, "auto" or "estimate".')
         for name, options in _CHOICES.items():
             check.choice(name, getattr(self, name), options)
-        for name in (*CURVES, "pooled_last_gate", "short_cycles", "smooth_curves", "last_gate_leaves"):
+        for name in _SWITCHES:
             check.switch(name, getattr(self, name))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -104,6 +117,12 @@ class Settings:
     def for_organs(self) -> list[str]:
         """The options that are switched on and need organs."""
         return [name for name in FOR_ORGANS if getattr(self, name)] + ["transit"] * (self.transit == ESTIMATE)
+
+    @property
+    def unused_priors(self) -> tuple[str, ...]:
+        """How the names begin of the priors that format 1 lacked, and that these settings do not need."""
+        unused = ("egress_", "transit_", "outside_", "organ_") * (not self.for_organs)
+        return unused + ("destiny_",) * (not self.destiny) + ("nonresponder_",) * (not self.nonresponders)
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with some replaced. Priors are merged, and ``None`` changes nothing."""

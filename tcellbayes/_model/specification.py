@@ -19,7 +19,7 @@ from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE, estimated_ter
 from tcellbayes._process.arrays import Array, join, namespace
 from tcellbayes._process.cycles import LEAST_PHASES
 from tcellbayes._process.network import BY_ORGAN, Network, announce_rounded_transit, transit_steps
-from tcellbayes._process.parameters import CURVE_PARTS, RATIOS, Parameters
+from tcellbayes._process.parameters import CURVE_PARTS, ODDS, RATIOS, Parameters
 from tcellbayes._process.probabilities import Values
 
 FEW_CELLS = 1000  # a cautious line, not a measured one
@@ -52,7 +52,7 @@ class Specification:
         self.data = data
         self._switched_off = [] if data.organs else settings.for_organs
         settings = _suited_to(data, settings)
-        priors = prior_settings.with_defaults(settings.priors, settings.step, settings.noise, bool(settings.for_organs))
+        priors = prior_settings.with_defaults(settings.priors, settings.step, settings.noise, settings.unused_priors)
         self.settings = replace(settings, priors=priors)
         self.network = _network(data, settings)
         self.samples = arrange(data, self.network, settings.noise)
@@ -111,6 +111,7 @@ class Specification:
         options: dict[str, Any] = {
             name: [float(values[f"{name}_{part}"]) for part in CURVE_PARTS[name]] for name in self.settings.curves
         }
+        options |= {name: float(values[name]) for name in ODDS if name in values}
         if net.outside:
             options["outside"] = [float(values[f"outside_{fate}"]) for fate in RATIOS]
         if net.outside == BY_ORGAN:
@@ -205,6 +206,8 @@ def _network(data: Experiment, settings: Settings) -> Network:
         outside=settings.outside,
         last_gate_leaves=settings.last_gate_leaves,
         variable_transit=settings.transit == ESTIMATE,
+        destiny=settings.destiny and settings.stop,
+        nonresponders=settings.nonresponders,
     )
 
 

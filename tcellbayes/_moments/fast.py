@@ -72,6 +72,7 @@ def neutral_parameters(network: Network) -> np.ndarray:
 def scalar_places() -> dict[str, tuple[int, int]]:
     """Where that matrix holds each parameter of the clock."""
     places = {"death_wave_half_life": (at.CLOCK, at.HALF_LIFE), "transit_hours": (at.CLOCK, at.TRANSIT)}
+    places |= {"destiny_odds": (at.CLOCK, at.DESTINY), "nonresponder_odds": (at.CLOCK, at.NONRESPONDERS)}
     for position, curve in enumerate(CURVES):
         places |= {f"{curve}_median": (at.MEDIAN, position), f"{curve}_width": (at.WIDTH, position)}
     return places

@@ -93,7 +93,8 @@ def remedies(spec: Specification, misfit: pd.DataFrame) -> str:
     settings, tries = spec.settings, []
     if settings.noise == "none":
         tries.append('noise = "full"')
-    unused = [name for name in ("onset", "stop", "death_wave", "pooled_last_gate") if not getattr(settings, name)]
+    options = ("onset", "nonresponders", "stop", "destiny", "death_wave", "pooled_last_gate")
+    unused = [name for name in options if not getattr(settings, name)]
     unused += ["phases"] * (settings.phases == 1)
     if unused:
         tries.append(f'the "timed" preset, which adds {", ".join(unused)}')

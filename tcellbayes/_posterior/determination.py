@@ -7,13 +7,14 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._observation.samples import within_compartments
 from tcellbayes._posterior.prediction import expected_counts
 from tcellbayes._posterior.summary import learning
+from tcellbayes._process.parameters import ODDS
 from tcellbayes._process.probabilities import Values
 
 _HARDLY_DIVIDED = 0.01  # of the cells at any harvest; so few cannot be told from spill-over
 _HARDLY_REACHED = 1e-4
 _MOSTLY = 0.5  # of a variance
 _LOOSELY_KNOWN = 0.8  # a narrowing below which the prior still bounds a ridge
-_NEED_DIVISION = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[")
+_NEED_DIVISION = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[", *ODDS)
 
 
 def empty_generations(spec: Specification, values: Values) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tcellbayes._model.specification import DIMS, Specification
-from tcellbayes._posterior.prediction import Predicted, predict
+from tcellbayes._posterior.prediction import Predicted, joined, predict
 from tcellbayes._process.probabilities import Values
 
 PRIOR_DRAWS = 2000
@@ -29,7 +29,7 @@ def assemble(
             pool.submit(predict, spec, {name: x[i] for name, x in values.items()}, spec.design, own, score=True)
             for i, own in enumerate(generators)
         ]
-    predicted = _joined([chain.result() for chain in chains])
+    predicted = joined([chain.result() for chain in chains])
     scores = {name: (("specimen",), score.reshape(*shape, -1)) for name, score in predicted.log_likelihood.items()}
     log_prior = {}
     for prior in spec.priors:
@@ -68,16 +68,6 @@ def prior_groups(spec: Specification, draws: int, rng: np.random.Generator) -> d
 def flattened(values: Values) -> dict[str, np.ndarray]:
     """Chains and draws as one axis."""
     return {name: x.reshape(-1, *x.shape[2:]) for name, x in values.items()}
-
-
-def _joined(parts: list[Any]) -> Any:
-    """One `Predicted` from several, field by field."""
-    first = parts[0]
-    if isinstance(first, Predicted):
-        return Predicted(*(_joined(list(field)) for field in zip(*parts, strict=True)))
-    if isinstance(first, dict):
-        return {name: np.concatenate([part[name] for part in parts]) for name in first}
-    return None if first is None else np.concatenate(parts)
 
 
 def _parameters(spec: Specification, free: Values) -> xr.Dataset:

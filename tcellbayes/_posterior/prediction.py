@@ -5,7 +5,7 @@ All of it runs on the cached kernels, so a loaded fit needs no PyMC. `values` he
 
 from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def predict(
     score: bool = False,
 ) -> Predicted:
     """`score` adds the log-likelihood of the observed samples, which `design` must then describe."""
-    parts: dict[str, list[np.ndarray]] = {}
+    parts = []
     for theta, process in processes(spec, values, design):
         with np.errstate(all="ignore"):  # a total of zero, or a prior draw that overflows, gives NaN
             if isinstance(design, Tubes):
@@ -66,12 +66,21 @@ def predict(
             else:
                 found = drawing.independent_samples(process, design, spec.totals, rng)
                 found |= scoring.of_independent(process, design, spec.samples, spec.totals) if score else {}
-        for name, part in found.items():
-            parts.setdefault(name, []).append(part)
-    whole = {name: np.concatenate(pieces) for name, pieces in parts.items()}
-    scores = {name[3:]: whole[name] for name in whole if name.startswith("of_")}
-    totals = whole["expected_log_total"], whole["log_total"] if spec.totals else None
-    return Predicted(whole["expected"], whole["frequencies"], *totals, scores, whole.get("joint"))
+        scores = {name[3:]: x for name, x in found.items() if name.startswith("of_")}
+        totals = found["expected_log_total"], found["log_total"] if spec.totals else None
+        parts.append(Predicted(found["expected"], found["frequencies"], *totals, scores, found.get("joint")))
+    return joined(parts)
+
+
+def joined(parts: Sequence[Predicted]) -> Predicted:
+    """The draws of one after those of the other."""
+
+    def join(pieces: Sequence[Any]) -> Any:
+        if isinstance(pieces[0], dict):
+            return {name: join([piece[name] for piece in pieces]) for name in pieces[0]}
+        return None if pieces[0] is None else np.concatenate(pieces)
+
+    return Predicted(*map(join, zip(*parts, strict=True)))
 
 
 def log_likelihood(spec: Specification, values: Values) -> np.ndarray:

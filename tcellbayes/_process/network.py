@@ -22,6 +22,8 @@ class Network:
     which a cell leaves, and the last is the organ itself. With `variable_transit` that is the longest
     transit, and a cell that leaves may enter a later stage at once.
     `outside` says whether cells behave differently there and in the organs.
+    With `destiny`, each generation that cycles has one more state, for the cells that have stopped for good.
+    With `nonresponders`, so has generation 0, for those that will never divide.
     """
 
     last_generation: int
@@ -36,6 +38,8 @@ class Network:
     outside: bool | str = False  # or BY_ORGAN
     last_gate_leaves: bool = False
     variable_transit: bool = False
+    destiny: bool = False
+    nonresponders: bool = False
 
     def __post_init__(self) -> None:
         if self.state_count > MAX_STATES:
@@ -77,11 +81,16 @@ class Network:
     @property
     def state_count(self) -> int:
         places = 1 + (self.transit_steps - 1 + len(self.organs) if self.organs else 0)
-        return 1 + places * sum(self.phases_of(i) for i in range(1, self.last_generation + 1))
+        return self.states_of(0) + places * sum(self.states_of(i) for i in range(1, self.last_generation + 1))
 
     def phases_of(self, generation: int) -> int:
         """The stages a cell passes through to divide. Naive cells and a resting last generation have one."""
         return self.phases if 0 < generation < self.dividing_generations else 1
+
+    def states_of(self, generation: int) -> int:
+        """Its phases, and then the state of having stopped."""
+        stops = self.destiny and generation < self.dividing_generations if generation else self.nonresponders
+        return self.phases_of(generation) + stops
 
     def interpolation(self, times: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
         """The steps next to `times`, ascending, and each time's linear weights on them."""

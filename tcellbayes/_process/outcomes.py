@@ -18,7 +18,8 @@ from tcellbayes._process.network import Network
 SOURCE, TARGET, CELLS, FATE, ROUTE, DESTINATION = range(6)
 CERTAIN = 0  # the route and the destination whose probability is 1
 # The fates. Where cycles may be short, a cell in its first phase advances by one phase (BEGIN) or by two (SKIP).
-STAY, ADVANCE, BEGIN, SKIP = range(4)
+# A naive cell may turn out not to respond (DECLINE), and a divided one may leave the cycle (RETIRE). Both then REST.
+STAY, ADVANCE, BEGIN, SKIP, DECLINE, RETIRE, REST = range(7)
 ALWAYS, REMAIN, LEAVE = range(3)  # the routes
 TRANSIT_SPREAD = 0.3  # steps: the scale of the logistic distribution of a transit that varies
 
@@ -74,7 +75,7 @@ def outcome_table(network: Network) -> OutcomeTable:
         State(place, generation, phase)
         for place in range(places)
         for generation in range(0 if place == 0 else 1, network.last_generation + 1)
-        for phase in range(network.phases_of(generation))
+        for phase in range(network.states_of(generation))
     ]
     position = {state: index for index, state in enumerate(states)}
     fates, routes = fate_labels(network).index, route_labels(network).index
@@ -92,12 +93,17 @@ def outcome_table(network: Network) -> OutcomeTable:
 
 def fate_labels(network: Network) -> list[tuple[int, int, int]]:
     """The zone, kind and generation of each fate factor."""
-    return [
-        (zone, kind, generation)
-        for zone in range(network.zones)
-        for kind in (STAY, ADVANCE, BEGIN, SKIP)[: 2 + 2 * network.short_cycles]
-        for generation in range(network.last_generation + 1 if kind == STAY else network.dividing_generations)
-    ]
+    every, dividing = network.last_generation + 1, network.dividing_generations
+    generations = {
+        STAY: every,
+        ADVANCE: dividing,
+        BEGIN: dividing * network.short_cycles,
+        SKIP: dividing * network.short_cycles,
+        DECLINE: int(network.nonresponders),
+        RETIRE: dividing * network.destiny,
+        REST: every * (network.destiny or network.nonresponders),
+    }
+    return [(zone, kind, i) for zone in range(network.zones) for kind in generations for i in range(generations[kind])]
 
 
 def route_labels(network: Network) -> list[tuple[int, int]]:
@@ -109,9 +115,12 @@ def route_labels(network: Network) -> list[tuple[int, int]]:
 def _fates(network: Network, state: State) -> Iterator[tuple[int, int, int, int]]:
     """Staying and advancing: the generation and phase afterwards, the number of cells, the kind of fate."""
     _, generation, phase = state
-    yield generation, phase, 1, STAY
-    if generation >= network.dividing_generations:
+    if generation >= network.dividing_generations or phase == network.phases_of(generation):
+        yield generation, phase, 1, REST if network.destiny or network.nonresponders else STAY
         return
+    yield generation, phase, 1, STAY
+    if network.states_of(generation) > network.phases_of(generation):
+        yield generation, network.phases_of(generation), 1, RETIRE if generation else DECLINE
     if phase + 1 == network.phases_of(generation):
         yield min(generation + 1, network.last_generation), 0, 2, ADVANCE
     elif phase == 0 and network.short_cycles:

@@ -20,6 +20,7 @@ CURVE_PARTS = {
     "egress": ("median", "width"),
 }
 RATIOS = ("division", "death")
+ODDS = ("destiny_odds", "nonresponder_odds")
 _SWITCHES = ("pooled_last_gate", "short_cycles", "smooth_curves", "last_gate_leaves", "variable_transit")
 _ROUNDING = 1e-6
 
@@ -66,6 +67,10 @@ class Parameters:
         A curve that switches every m on.
     variable_transit : bool
         Whether `transit` is the mean of a time that varies by about a step from cell to cell, and not rounded.
+    destiny_odds : float, optional
+        How the stop acts on divided cells: by their leaving the cycle for good, against by all slowing down.
+    nonresponder_odds : float, optional
+        The starting cells that will never divide, per cell that can. γ_0 describes the latter.
     """
 
     delta: Sequence[float]
@@ -88,6 +93,8 @@ class Parameters:
     last_gate_leaves: bool = False
     egress: Sequence[float] | None = None
     variable_transit: bool = False
+    destiny_odds: float | None = None
+    nonresponder_odds: float | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -102,6 +109,9 @@ class Parameters:
         }
         checked |= {name: check.switch(name, getattr(self, name)) for name in _SWITCHES}
         checked |= {name: _parts(name, getattr(self, name), CURVE_PARTS[name]) for name in CURVES}
+        checked |= {name: check.number(name, odds) for name in ODDS if (odds := getattr(self, name)) is not None}
+        if self.destiny_odds and self.stop is None:
+            raise InputError("destiny_odds says how the stop acts; give stop too, or leave it out.")
         checked["organ_ratios"] = _organ_ratios(self.organ_ratios, checked["rho"])
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -154,6 +164,8 @@ class Parameters:
             outside=BY_ORGAN if self.organ_ratios else bool(self.rho and self.outside),
             last_gate_leaves=bool(self.rho) and self.last_gate_leaves,
             variable_transit=varies,
+            destiny=self.destiny_odds is not None,
+            nonresponders=self.nonresponder_odds is not None,
         )
 
     def _values(self) -> dict[str, np.ndarray]:
@@ -166,6 +178,7 @@ class Parameters:
                 values[f"outside_{fate}"] = common[i]
                 if self.organ_ratios:
                     values[f"organ_{fate}"] = [self.organ_ratios.get(organ, common)[i] for organ in self.rho]
+        values |= {name: odds for name in ODDS if (odds := getattr(self, name))}
         for name, parts in CURVE_PARTS.items():
             values |= {f"{name}_{part}": x for part, x in zip(parts, getattr(self, name) or (), strict=False)}
         return {name: np.array(value, dtype=float) for name, value in values.items()}

@@ -11,8 +11,8 @@ from tcellbayes._process.outcomes import DESTINATION, FATE, ROUTE, TRANSIT_SPREA
 
 # Parameter values by name: "delta" and "gamma"; with organs, "m" and "rho"; for each curve that is switched on,
 # "<curve>_median" and "<curve>_width", with "death_wave_half_life" for the wave's height; those that the network's
-# options need, "outside_<fate>", "organ_<fate>" and "transit_hours"; and for one animal its "pace", which is added
-# to every log-odds of dividing. Arrays may carry leading axes of draws.
+# options need, "outside_<fate>", "organ_<fate>", "transit_hours", "destiny_odds" and "nonresponder_odds"; and for one
+# animal its "pace", which is added to every log-odds of dividing. Arrays may carry leading axes of draws.
 Values = Mapping[str, Array]
 CURVES = ("onset", "stop", "death_wave", "egress")
 TINY = 1e-300
@@ -25,10 +25,27 @@ def step_midpoints(network: Network, steps: int) -> np.ndarray:
 
 def curve(network: Network, values: Values, name: str, hours: Array) -> Array:
     """A logistic rise in log time, as a column: a half at the median, 0.73 at median × exp(width)."""
+    return sigmoid(_curve_logit(network, values, name, hours))
+
+
+def _curve_logit(network: Network, values: Values, name: str, hours: Array) -> Array:
     median, width = values[f"{name}_median"], values[f"{name}_width"]
     xp = namespace(median)
     width = xp.sqrt(width**2 + (network.least_rise / median) ** 2) if network.smooth_curves else width
-    return sigmoid((xp.log(hours) - xp.log(median)[..., None]) / width[..., None])[..., None]
+    return ((xp.log(hours) - xp.log(median)[..., None]) / width[..., None])[..., None]
+
+
+def _stopping(network: Network, values: Values, hours: np.ndarray) -> tuple[Array, Array]:
+    """By step and generation: the chance of staying in the cycle, and the factor on the advance of those that do.
+
+    Together they lower the mean rate of advancing by 1 − c(t), whatever the odds. Naive cells only slow down.
+    """
+    odds, divided = values["destiny_odds"][..., None, None], np.arange(network.last_generation + 1) > 0
+    xp, share = namespace(odds), divided * odds / (1 + odds)
+    before, now = (
+        -xp.logaddexp(0.0, _curve_logit(network, values, "stop", x)) for x in (np.append(TINY, hours[:-1]), hours)
+    )
+    return xp.exp(share * (now - before)), xp.exp((1 - share) * now)
 
 
 def zone_ratios(network: Network, values: Values, fate: str) -> Array:
@@ -58,19 +75,31 @@ def _fates(network: Network, values: Values, hours: Array, zone: int) -> list[Ar
     """One zone's part of `outcomes.fate_labels`, in the steps centred on `hours`."""
     survival, unhindered = (x[..., None, :] for x in survival_and_advance(network, values, zone))
     xp, advance, dividing = namespace(survival), unhindered, network.dividing_generations
-    if "stop_median" in values:
+    naive, cycling, declining = np.arange(network.last_generation + 1) == 0, 1.0, 0.0
+    if network.destiny:
+        cycling, slowing = _stopping(network, values, hours)
+        advance = advance * slowing
+    elif "stop_median" in values:
         advance = advance * (1 - curve(network, values, "stop", hours))
     if "onset_median" in values:
-        naive = np.arange(network.last_generation + 1) == 0
         advance = advance * (naive * curve(network, values, "onset", hours) + ~naive)
     if "death_wave_median" in values:
         halvings = network.step / values["death_wave_half_life"][..., None, None]
         survival = survival * xp.exp(-np.log(2) * halvings * curve(network, values, "death_wave", hours))
-    onward = survival * advance  # a cell that is kept from advancing stays as it is
-    kinds = [onward]
+    onward = survival * cycling * advance  # a cell that is kept from advancing stays as it is
+    if network.nonresponders:
+        declining = naive * (1 - 1 / (1 + values["nonresponder_odds"][..., None, None]))
+    kinds = [onward * (1 - declining)]
     if network.short_cycles:
         kinds += [onward * (1 - skipping(unhindered)), onward * skipping(unhindered)]
-    return [survival * (1 - advance), *(x[..., :dividing] for x in kinds)]
+    fates = [survival * cycling * (1 - advance), *(x[..., :dividing] for x in kinds)]
+    if network.nonresponders:
+        fates.append((onward * declining)[..., :1])
+    if network.destiny:
+        fates.append((survival * (1 - cycling))[..., :dividing])
+    if network.destiny or network.nonresponders:
+        fates.append(survival * xp.ones_like(onward))
+    return fates
 
 
 def _routes(network: Network, values: Values, hours: Array) -> Array:

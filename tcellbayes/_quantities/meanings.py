@@ -22,8 +22,14 @@ _MEANINGS = {
     "rho": ("Share of migrants", "fraction", "The share of the migrating cells that goes to this organ{if_recovered}."),
     "onset_median": ("Onset of division", "h", "When naive cells reach half their full chance of dividing."),
     "onset_width": ("Width of the onset", "log time", _WIDTH),
-    "stop_median": ("Stop of division", "h", "When every chance of dividing has fallen to half."),
+    "stop_median": ("Stop of division", "h", "When the average chance of dividing has fallen to half."),
     "stop_width": ("Width of the stop", "log time", _WIDTH),
+    "destiny_odds": (
+        "Stopping against slowing",
+        "odds",
+        "How division ends: by cells leaving the cycle for good (large), or by all slowing down (small).",
+    ),
+    "nonresponder_odds": ("Non-responders", "odds", "The starting cells that will never divide, per cell that can."),
     "death_wave_median": ("Start of the death wave", "h", "When the extra death reaches half its height."),
     "death_wave_width": ("Width of the death wave", "log time", _WIDTH),
     "death_wave_half_life": ("Half-life in the death wave", "h", "Of the extra death alone, at its height."),
@@ -47,7 +53,7 @@ _MEANINGS = {
     "hours_to_first_division": (
         "Time to first division",
         "h",
-        "The mean time from the start until a naive cell divides{with_onset}, if {unhindered}.",
+        "The mean time from the start until {naive_cell} divides{with_onset}, if {unhindered}.",
     ),
     "division_hours": (
         "Time between divisions",
@@ -158,4 +164,5 @@ def _words(spec: Specification) -> dict[str, str]:
         "with_wave": ", death wave included" * settings.death_wave,
         "with_onset": ", onset included" * settings.onset,
         "unhindered": "no cell died" + " and division never stopped" * settings.stop,
+        "naive_cell": "a responding cell" if net.nonresponders else "a naive cell",
     }

@@ -60,6 +60,10 @@ def _process(spec: Specification) -> list[str]:
     if settings.curves:
         curves = "A logistic curve" if len(settings.curves) == 1 else "Logistic curves"
         words.append(f"{curves} in log time described {_listed([_CURVES[name] for name in settings.curves])}.")
+    if net.destiny:
+        words.append("The stop acted by divided cells leaving the cycle and by their slowing, in an estimated ratio.")
+    if net.nonresponders:
+        words.append("An estimated share of the starting cells never divided.")
     last = "held all later generations, which went on dividing" if net.pooled_last_gate else "did not divide"
     return [*words, f"Generation {net.last_generation} {last}.", _POOLING[settings.pooling]]
 

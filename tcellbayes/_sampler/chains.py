@@ -115,13 +115,13 @@ class Chains:
 
         If `strict`, the next run takes the shortcut only if a frozen covariance suits these draws.
         """
-        pooled = {home: np.concatenate(points[np.equal(self.home, home)]) for home in sorted(set(self.home))}
+        pooled = self._by_home(points)
         for home, own in pooled.items():
             joined = next(
                 other for other in pooled if other == home or (other in self.home and _agree(own, pooled[other]))
             )
             self.home = [joined if x == home else x for x in self.home]
-        pooled = {home: np.concatenate(points[np.equal(self.home, home)]) for home in sorted(set(self.home))}
+        pooled = self._by_home(points)
         # Without totals, only the branching variance bounds overall death.
         allowed = self.density.can_freeze and self.density.spec.totals
         self.frozen = allowed and all(self._freeze(home, own) or not strict for home, own in pooled.items())
@@ -130,6 +130,9 @@ class Chains:
             some, function = self.frames[home].locate(_some(own, _GRADIENTS)), self._function(home)
             self.frames[home] = self.frames[home].balanced(np.array([function(z)[1] for z in some]))
         self.points = list(points[:, -1])
+
+    def _by_home(self, points: np.ndarray) -> dict[int, np.ndarray]:
+        return {home: np.concatenate(points[np.equal(self.home, home)]) for home in sorted(set(self.home))}
 
     def _freeze(self, home: int, points: np.ndarray) -> bool:
         """Whether a frozen covariance will do, judged on draws from which it was not learnt.

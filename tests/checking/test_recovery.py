@@ -51,6 +51,16 @@ def test_a_replica_acquires_as_many_events_as_the_design(data, theta):
     assert events.sum() == pytest.approx(table["events"].sum(), rel=0.03)
 
 
+def test_a_truth_may_lack_the_odds_that_the_model_has_but_not_the_reverse(timed_data, timed_theta):
+    plain, spec = replace(timed_theta, destiny_odds=None, nonresponder_odds=None), tb.Model(timed_data, "timed")._spec
+    truth = given_truth(spec, plain, None, {"noise_cv": 0.01})
+    assert "destiny_odds" not in truth
+    last = replica(spec, truth, np.random.default_rng(0)).samples.counts[-1]
+    np.testing.assert_allclose(last[1:], tb.moments(plain, 120, spec.initial_cells).mean.iloc[1:], rtol=0.3)
+    with pytest.raises(tb.InputError, match="destiny is False in the model"):
+        given_truth(tb.Model(timed_data, "timed", destiny=False)._spec, timed_theta, None, {})
+
+
 def test_the_starting_number_stays_known_or_estimated(theta, data):
     rng = np.random.default_rng(0)
     for design, expected in ((tb.simulate(theta, [0, 30], 2, 500, seed=0), 500), (data, None)):

@@ -13,8 +13,8 @@ from tests.processes import typical, untidy
 
 options = st.fixed_dictionaries(
     {
-        **dict.fromkeys(["onset", "stop", "death_wave", "egress", "smooth_curves"], st.booleans()),
-        **dict.fromkeys(["pooled_last_gate", "last_gate_leaves", "short_cycles"], st.booleans()),
+        **dict.fromkeys(["onset", "stop", "death_wave", "egress", "smooth_curves", "destiny"], st.booleans()),
+        **dict.fromkeys(["pooled_last_gate", "last_gate_leaves", "short_cycles", "nonresponders"], st.booleans()),
         "totals": st.sampled_from([False, "auto"]),
         "phases": st.sampled_from([1, 3]),
         "outside": st.sampled_from([False, True, "by_organ"]),

@@ -93,6 +93,28 @@ def test_the_fastest_cells_skip_a_phase_and_slower_ones_never_do():
     np.testing.assert_array_equal(*(tb.moments(theta, 30).cov for theta in slower))
 
 
+def test_nonresponders_are_a_share_of_the_starting_cells_that_only_dies():
+    fates = {"delta": [0.6, 0.5, 0.9], "gamma": [0.3, 0.4], "onset": (9, 0.3)}
+    responding, mixed = (tb.moments(tb.Parameters(**fates, nonresponder_odds=x), 40, 1) for x in (None, 0.25))
+    resting, mean = 0.9**10 * np.eye(3)[0], responding.mean.to_numpy()
+    np.testing.assert_allclose(mixed.mean, 0.8 * mean + 0.2 * resting)
+    second = 0.8 * (responding.cov + np.outer(mean, mean)) + 0.2 * np.diag(resting)
+    np.testing.assert_allclose(mixed.cov, second - np.outer(mixed.mean, mixed.mean))
+
+
+@pytest.mark.parametrize("odds", [0.2, 1, 50])
+def test_a_destiny_spreads_the_divisions_of_a_line_and_keeps_their_mean(odds):
+    def divisions(**destiny):
+        theta = tb.Parameters([0] + [0.6] * 20 + [1], [1] + [0.4] * 20, stop=(40, 0.15), **destiny)
+        generation = np.arange(22)
+        lines = tb.moments(theta, 80, 1).mean.to_numpy() / 2.0**generation
+        return lines @ generation, lines @ generation**2
+
+    (mean, square), (slowed_mean, slowed_square) = divisions(destiny_odds=odds), divisions()
+    assert mean == pytest.approx(slowed_mean)
+    assert square > slowed_square + 0.05
+
+
 def test_options_for_animals_at_their_neutral_values_change_nothing(theta):
     neutral = {"outside": (1, 1), "organ_ratios": {"iliac": (1, 1)}, "egress": (1e-3, 0.1), "last_gate_leaves": True}
     with_options = tb.Parameters(theta.delta, theta.gamma, (*theta.m, 0), theta.rho, **neutral)

@@ -24,6 +24,8 @@ GOOD = {"delta": [0.8, 0.5, 0.9], "gamma": [0.1, 0.4], "m": [0.1], "rho": {"sple
         ({"rho": {"draining": 1.0}}, "names the source"),
         ({"rho": {}}, "names no organ"),
         ({"onset": (20,)}, r"give \(median, width\)"),
+        ({"destiny_odds": 2}, "give stop too"),
+        ({"nonresponder_odds": -1}, "nonresponder_odds"),
         ({"phases": 1.5}, "whole number"),
     ],
 )
