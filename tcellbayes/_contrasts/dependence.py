@@ -127,8 +127,8 @@ def _about_fits(chosen: Mapping[str, Posterior], fits: pd.Series, end: float) ->
     specs = {name: posterior.spec for name, posterior in chosen.items()}
     if len(unsettled := fits.index[~fits]):
         yield (
-            f"{NOT_CONVERGED}, and included all the same: {', '.join(unsettled)}. Fit them again with more draws, or "
-            "delete their rows from the design."
+            f"{NOT_CONVERGED}, and included all the same: {listing(unsettled, len(unsettled))}. Fit them again "
+            "with more draws, or delete their rows from the design."
         )
     yield from mixed_likelihoods({name: spec.settings.noise for name, spec in specs.items()})
     if len({(spec.settings.step, spec.settings.phases, spec.settings.curves) for spec in specs.values()}) > 1:

@@ -167,9 +167,10 @@ def quote(text: str) -> str:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few distinct items, joined by commas."""
+    """The first few distinct items, joined by commas; or by semicolons, if they hold commas themselves."""
     texts = list(dict.fromkeys(map(str, items)))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+    separator = "; " if any(", " in text for text in texts[:most]) else ", "
+    return separator.join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
 def option(name: str) -> str:

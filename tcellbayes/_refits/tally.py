@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 
 from tcellbayes._errors import InputError
+from tcellbayes._files.cells import listing
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
@@ -16,7 +17,6 @@ from tcellbayes._sampler.options import SamplerOptions
 T = TypeVar("T")
 Plan = dict[str, Specification | InputError]  # each fit by name, or why it cannot be made
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "divergent")
-_MOST_NAMED = 8
 
 
 class Kept(NamedTuple):
@@ -56,9 +56,9 @@ class Study:
 
     def troubles(self) -> list[str]:
         """A line on the fits that did not converge, and one on each kind of failure."""
-        lines = [f"Not converged, and included all the same: {_some(self.unconverged)}."] if self.unconverged else []
+        lines = [f"Not converged, and included all the same: {listing(self.unconverged)}."] if self.unconverged else []
         by_error = self.fits.groupby("error", sort=False).groups
-        return lines + [f"Failed, with no result: {_some(list(names))}: {error}" for error, names in by_error.items()]
+        return lines + [f"Failed, with no result: {listing(names)}: {error}" for error, names in by_error.items()]
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """Name the interval, and any trouble, in the corner where pandas shows them."""
@@ -106,7 +106,3 @@ def tallied(outcomes: Sequence[Outcome], columns: Sequence[str], interval: Inter
         fits[column] = given.astype(str).where(given.notna())  # pandas 2 would make a word of None
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     return Study(table.reindex(columns=["name", *columns, "converged"]), fits, interval, seed)
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)

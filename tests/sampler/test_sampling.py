@@ -46,8 +46,8 @@ def test_timed_converges_and_recovers_the_truth(timed_fit, timed_theta):
     for name in ("onset", "stop", "death_wave"):
         row = summary.loc[f"{name}_median"]
         assert abs(row["mean"] - getattr(timed_theta, name)[0]) < 3.5 * row["sd"]
-    # Two late harvests with a shared error leave the wave's time at the very limit of being prior-driven.
-    assert not summary.loc[["onset_median", "stop_median"], "prior_driven"].any()
+        assert not row["prior_driven"]
+    assert summary.loc["nonresponder_odds", "mean"] == pytest.approx(timed_theta.nonresponder_odds, rel=0.5)
 
 
 def test_the_draws_are_ready_for_arviz(fit):
