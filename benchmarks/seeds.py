@@ -20,4 +20,8 @@ if __name__ == "__main__":
     with workers() as pool:
         jobs = {name: [pool.submit(run, *x, 1 + seed) for seed in range(args.seeds)] for name, x in cases.items()}
         for name, own in jobs.items():
-            show(name, pd.DataFrame([job.result() for job in own]))
+            rows = []
+            for job in own:
+                rows.append(job.result())
+                print(name, rows[-1], flush=True)
+            show(name, pd.DataFrame(rows))
