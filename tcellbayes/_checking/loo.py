@@ -40,8 +40,8 @@ def rank_models(posteriors: Mapping[str, Posterior]) -> Ranking:
         notices.append(f"Not every fit uses totals (only {', '.join(with_totals)}), so only frequencies are scored.")
     if shared := [name for name, posterior in posteriors.items() if posterior.spec.settings.noise == FULL]:
         notices.append(
-            f"In {', '.join(shared)} a left-out sample is predicted given the rest of its harvest, which reveals the "
-            "error that they share. To judge a model's course in time, use validate, which leaves out whole harvests."
+            f"In {' and '.join(shared)}, a left-out sample is predicted given the rest of its harvest, which reveals "
+            "their shared error. To judge a model's course in time, use validate, which leaves out whole harvests."
         )
     if missing := [name for name in order if not posteriors[name].verdict.fits]:
         notices.append(f"The model MISSES the data in {', '.join(missing)}, whatever its rank: see that fit's verdict.")
