@@ -17,8 +17,8 @@ DEFAULT_RANGES = {
     "onset_width": [0.02, 0.4],
     "stop_median": [48, 600],
     "stop_width": [0.07, 0.3],
-    "destiny_odds": [0.001, 100],
-    "nonresponder_odds": [1e-4, 0.5],
+    "destiny_odds": [0.1, 30],
+    "nonresponder_odds": [0.002, 0.5],
     "death_wave_median": [48, 600],
     "death_wave_width": [0.07, 0.3],
     "death_wave_half_life": [12, 300],
@@ -30,6 +30,8 @@ DEFAULT_RANGES = {
     **{name: list(term.prior) for name, term in BY_NAME.items()},
     "initial_cells": [1e3, 1e7],
 }
+# Real series of one compartment all show both odds. Of several organs nothing is known, so there they may vanish.
+_RANGES_WITH_ORGANS = {"destiny_odds": [0.001, 100], "nonresponder_odds": [1e-4, 0.5]}
 # Under partial pooling, the standard deviation of the change in logit from one generation to the next.
 DEFAULT_SPREADS = {"division_spread": 0.5, "death_spread": 0.5, "m_spread": 0.5}
 DEFAULT_SPREADS["organ_spread"] = 0.5  # and that of an organ's log ratios around those outside the source in general
@@ -62,7 +64,7 @@ def merged(base: Stated, override: Stated) -> Stated:
     return result
 
 
-def with_defaults(stated: Stated, step: float, noise: str, unused: tuple[str, ...]) -> Stated:
+def with_defaults(stated: Stated, step: float, noise: str, unused: tuple[str, ...], organs: bool) -> Stated:
     """Every prior spelled out, so that a saved fit never depends on a later release's defaults.
 
     Those of another likelihood are left out, and so are those whose names start with one of `unused`.
@@ -71,7 +73,7 @@ def with_defaults(stated: Stated, step: float, noise: str, unused: tuple[str, ..
     defaults: Stated = {"fates": [1.5, stay, 3], "m": [1.5, _rescaled(1.5, 8, step)], "rho": 2}
     if DEFAULT not in stated.get("death_half_life", {}):
         defaults["delta_last"] = [stay + 3, 1.5]
-    defaults |= DEFAULT_RANGES | DEFAULT_SPREADS
+    defaults |= DEFAULT_RANGES | DEFAULT_SPREADS | (_RANGES_WITH_ORGANS if organs else {})
     if noise != FULL:
         defaults |= {name: term.independent_prior for name, term in BY_NAME.items()}
         stated = {name: x for name, x in stated.items() if defaults.get(name, True)}

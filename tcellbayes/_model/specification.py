@@ -52,7 +52,9 @@ class Specification:
         self.data = data
         self._switched_off = [] if data.organs else settings.for_organs
         settings = _suited_to(data, settings)
-        priors = prior_settings.with_defaults(settings.priors, settings.step, settings.noise, settings.unused_priors)
+        priors = prior_settings.with_defaults(
+            settings.priors, settings.step, settings.noise, settings.unused_priors, bool(data.organs)
+        )
         self.settings = replace(settings, priors=priors)
         self.network = _network(data, settings)
         self.samples = arrange(data, self.network, settings.noise)

@@ -73,3 +73,9 @@ def test_known_values_of_every_option_survive_the_way_through_a_model(data):
     assert parameters._network() == spec.network
     for name, found in parameters._values().items():
         np.testing.assert_allclose(found, values[name])
+
+
+def test_only_with_organs_may_the_odds_of_the_time_course_vanish(data, timed_data):
+    animals, culture = (tb.Model(x, "timed").settings["priors"] for x in (data, timed_data))
+    assert animals["destiny_odds"][0] < 0.01 < culture["destiny_odds"][0]
+    assert animals["nonresponder_odds"][0] < 0.001 < culture["nonresponder_odds"][0]
