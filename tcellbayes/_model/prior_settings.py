@@ -30,7 +30,7 @@ DEFAULT_RANGES = {
     **{name: list(term.prior) for name, term in BY_NAME.items()},
     "initial_cells": [1e3, 1e7],
 }
-# Real series of one compartment all show both odds. Of several organs nothing is known, so there they may vanish.
+# Real series of one compartment show both odds. Of several organs nothing is known, so there they may vanish.
 _RANGES_WITH_ORGANS = {"destiny_odds": [0.001, 100], "nonresponder_odds": [1e-4, 0.5]}
 # Under partial pooling, the standard deviation of the change in logit from one generation to the next.
 DEFAULT_SPREADS = {"division_spread": 0.5, "death_spread": 0.5, "m_spread": 0.5}
