@@ -20,7 +20,9 @@ def likelihood(model, gradient=False):
     return function, typical(model._spec)
 
 
-EARLY = {"step": 4, "priors": {"onset_median": [5, 10], "stop_median": [30, 50], "division_hours": [9, 40]}}
+# The engines are compared where the model can give these data. Far from there, Σ is so nearly singular that the
+# plain engine's own rounding error exceeds the tolerance.
+EARLY = {"onset_median": [5, 10], "stop_median": [30, 50], "noise_background": [1e-3, 1e-2]}
 
 
 @pytest.mark.slow
@@ -28,13 +30,16 @@ EARLY = {"step": 4, "priors": {"onset_median": [5, 10], "stop_median": [30, 50],
     ("preset", "unit", "settings"),
     [
         ("paper", "cells", {}),
-        ("timed", "cells", EARLY | {"noise": "estimated"}),
+        ("timed", "cells", {"step": 4, "priors": EARLY | {"division_hours": [9, 40]}, "noise": "estimated"}),
         ("network", "events", {"outside": "by_organ", "transit": 8, "pooling": "shared", "initial_cells": 1e4}),
         (
             "in_vivo",
             "cells",
-            EARLY
-            | {"step": 8, "priors": {"division_hours": [18, 60]}, "recovery": {"spleen": [0.5, 0.9], "iliac": 0.3}},
+            {
+                "step": 8,
+                "priors": EARLY | {"division_hours": [18, 60], "egress_median": [10, 20]},
+                "recovery": {"spleen": [0.5, 0.9], "iliac": 0.3},
+            },
         ),
     ],
 )
