@@ -1,5 +1,7 @@
 """Do the defaults converge whatever the seed, on four organs and on the cultures that are hardest to sample?"""
 
+import time
+
 import pandas as pd
 from common import diagnostics, four_organs, parser, show, workers
 
@@ -7,7 +9,9 @@ import tcellbayes as tb
 
 
 def run(data: tb.Experiment, settings: dict[str, float], seed: int) -> dict[str, float]:
-    return diagnostics(tb.Model(data, "timed", **settings).sample(seed=seed, cores=1, progress=False))
+    began = time.perf_counter()
+    fit = tb.Model(data, "timed", **settings).sample(seed=seed, cores=1, progress=False)
+    return {"seconds on one core": time.perf_counter() - began} | diagnostics(fit)
 
 
 if __name__ == "__main__":

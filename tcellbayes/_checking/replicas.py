@@ -94,7 +94,7 @@ def _require_same_process(spec: Specification, parameters: Parameters) -> None:
         **{name: (getattr(ours, name), getattr(theirs, name)) for name in ("step", "phases", "pooled_last_gate")},
         **{name: (name in spec.settings.curves, getattr(parameters, name) is not None) for name in CURVE_PARTS},
     }
-    pairs |= {name: (getattr(ours, name), True) for name in ("destiny", "nonresponders") if getattr(theirs, name)}
+    pairs |= {name: (getattr(ours, name), True) for name in ODDS.values() if getattr(theirs, name)}
     if ours.organs:
         pairs |= {
             name: (getattr(ours, name), getattr(theirs, name)) for name in ("last_gate_leaves", "variable_transit")

@@ -15,6 +15,7 @@ from tcellbayes._contrasts.formula import Formula, Matrices
 from tcellbayes._contrasts.measurements import measurements
 from tcellbayes._errors import InputError
 from tcellbayes._files.cells import listing
+from tcellbayes._model.description import describe_process
 from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
@@ -131,7 +132,7 @@ def _about_fits(chosen: Mapping[str, Posterior], fits: pd.Series, end: float) ->
             "with more draws, or delete their rows from the design."
         )
     yield from mixed_likelihoods({name: spec.settings.noise for name, spec in specs.items()})
-    if len({(spec.settings.step, spec.settings.phases, spec.settings.curves) for spec in specs.values()}) > 1:
+    if len(set(map(describe_process, specs.values()))) > 1:
         yield "The fits have different models of the process, so an effect may be the models'."
     if len(short := [name for name, spec in specs.items() if spec.samples.harvests[-1] == end]) < len(specs):
         yield f"The findings of every fit are taken up to {end:g} h, the last harvest of {listing(short)}."

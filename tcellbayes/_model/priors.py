@@ -12,7 +12,7 @@ from tcellbayes._model.settings import Settings
 from tcellbayes._process.arrays import Array, join, logit, namespace, sigmoid
 from tcellbayes._process.cycles import advance_for, cycle_hours
 from tcellbayes._process.network import BY_ORGAN, Network
-from tcellbayes._process.parameters import RATIOS
+from tcellbayes._process.parameters import ODDS, RATIOS
 from tcellbayes._process.probabilities import Values
 
 FATES = ["death", "stay", "divide"]
@@ -25,7 +25,7 @@ def free_variables(network: Network, settings: Settings, estimated: Sequence[str
     priors = [*_fate_priors(network, settings), *_migration_priors(network, settings)]
     timing = [name for name in DEFAULT_RANGES if name.startswith(settings.curves)]
     timing += ["transit_hours"] * network.variable_transit
-    timing += ["destiny_odds"] * network.destiny + ["nonresponder_odds"] * network.nonresponders
+    timing += [odds for odds, option in ODDS.items() if getattr(network, option)]
     outside = [f"outside_{fate}" for fate in RATIOS if network.outside]
     uncertain = {f"recovery[{name}]": x for name, x in settings.recovery.items() if isinstance(x, list)}
     noise = [name for name in estimated if name != "initial_cells"]

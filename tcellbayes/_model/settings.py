@@ -16,7 +16,7 @@ from tcellbayes._model import prior_settings
 from tcellbayes._moments.plain import COVARIANCES
 from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE
 from tcellbayes._process.network import BY_ORGAN
-from tcellbayes._process.parameters import MAX_PHASES
+from tcellbayes._process.parameters import MAX_PHASES, ODDS
 from tcellbayes._process.probabilities import CURVES
 
 FORMAT = 2
@@ -122,7 +122,7 @@ class Settings:
     def unused_priors(self) -> tuple[str, ...]:
         """How the names begin of the priors that format 1 lacked, and that these settings do not need."""
         unused = ("egress_", "transit_", "outside_", "organ_") * (not self.for_organs)
-        return unused + ("destiny_",) * (not self.destiny) + ("nonresponder_",) * (not self.nonresponders)
+        return unused + tuple(odds for odds, option in ODDS.items() if not getattr(self, option))
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with some replaced. Priors are merged, and ``None`` changes nothing."""

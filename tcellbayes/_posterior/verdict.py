@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tcellbayes._files.cells import listing
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior import adequacy
 from tcellbayes._posterior.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS, Convergence
@@ -143,5 +144,4 @@ def listed(names: pd.Index) -> str:
 
 def _runs(labels: list[str]) -> str:
     consecutive = all(map(str.isdecimal, labels)) and int(labels[-1]) - int(labels[0]) == len(labels) - 1
-    separator = "; " if any(", " in label for label in labels) else ", "
-    return f"{labels[0]} to {labels[-1]}" if consecutive and len(labels) > 2 else separator.join(labels)
+    return f"{labels[0]} to {labels[-1]}" if consecutive and len(labels) > 2 else listing(labels, len(labels))

@@ -20,7 +20,7 @@ CURVE_PARTS = {
     "egress": ("median", "width"),
 }
 RATIOS = ("division", "death")
-ODDS = ("destiny_odds", "nonresponder_odds")
+ODDS = {"destiny_odds": "destiny", "nonresponder_odds": "nonresponders"}  # and the option that each belongs to
 _SWITCHES = ("pooled_last_gate", "short_cycles", "smooth_curves", "last_gate_leaves", "variable_transit")
 _ROUNDING = 1e-6
 

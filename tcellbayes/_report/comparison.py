@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,8 @@ from tcellbayes._contrasts.comparison import NOISE, Contrasts, are_findings
 from tcellbayes._quantities.meanings import family, meaning
 from tcellbayes._quantities.sentences import with_unit
 from tcellbayes._report import style
-from tcellbayes._report.page import Picture, Section, Table, Text, cell, write_page
-from tcellbayes._report.sensitivity import with_interval
+from tcellbayes._report.page import Picture, Section, Table, Text, write_page
+from tcellbayes._report.shown import judged, with_interval
 from tcellbayes._report.svg import uncollected
 
 _MOST_PANELS = 3
@@ -137,30 +136,6 @@ def _shown(found: Contrasts, rows: pd.DataFrame) -> pd.DataFrame:
         "Difference": with_interval(rows["difference"], rows["difference_lower"], rows["difference_upper"]),
     }
     return judged(rows, columns)
-
-
-def judged(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
-    """Those columns, and then each contrast's ratio and how sure its direction is."""
-    higher = rows["prob_higher"]
-    ratios = with_interval(rows["ratio"], rows["ratio_lower"], rows["ratio_upper"])
-    bounds = np.where(
-        np.isinf(rows["ratio_upper"]), "over " + rows["ratio_lower"].map(cell), "under " + rows["ratio_upper"].map(cell)
-    )
-    columns = columns | {
-        "Ratio": np.select(
-            [higher.isna() | (rows["ratio_lower"] == 0) & np.isinf(rows["ratio_upper"]), rows["ratio"].notna()],
-            ["–", ratios],
-            bounds,
-        ),
-        "P(higher)": np.select(
-            [higher.isna(), higher > 0.999, higher < 0.001], ["–", "> 0.999", "< 0.001"], higher.map("{:.3f}".format)
-        ),
-        "Clearly": np.where(rows["differs"], np.where(higher > 0.5, "higher", "lower"), ""),
-        "prior_driven": rows["prior_driven"],
-    }
-    frame = pd.DataFrame(columns).reset_index(drop=True)
-    frame.attrs = rows.attrs
-    return frame
 
 
 def _fits(found: Contrasts) -> pd.DataFrame:

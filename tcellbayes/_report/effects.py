@@ -17,9 +17,8 @@ from tcellbayes._contrasts.measurements import from_scale
 from tcellbayes._quantities.findings import ABSENT, BEYOND, COHORT
 from tcellbayes._quantities.sentences import with_unit
 from tcellbayes._report import style
-from tcellbayes._report.comparison import judged
 from tcellbayes._report.page import Picture, Section, Table, Text, cell, page_path, write_page
-from tcellbayes._report.sensitivity import with_interval
+from tcellbayes._report.shown import judged, with_interval
 from tcellbayes._report.svg import uncollected
 
 _ACROSS = 3

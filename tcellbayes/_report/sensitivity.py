@@ -13,8 +13,8 @@ from tcellbayes._errors import InputError
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._report import style
-from tcellbayes._report.page import Picture, Section, Table, Text, cell, write_page
-from tcellbayes._report.shown import run_line
+from tcellbayes._report.page import Picture, Section, Table, Text, write_page
+from tcellbayes._report.shown import run_line, with_interval
 from tcellbayes._sensitivity import power_scaling
 from tcellbayes._sensitivity.movement import ERRORS, LARGE_SHIFT
 from tcellbayes._sensitivity.sensitivity import CONFLICT, LARGE_RATIO, ROBUST, SensitivityStudy
@@ -132,9 +132,3 @@ def _shown(study: SensitivityStudy) -> pd.DataFrame:
     frame = pd.DataFrame(columns).reset_index(drop=True)
     frame.attrs = table.attrs
     return frame
-
-
-def with_interval(centre: pd.Series, lower: pd.Series, upper: pd.Series) -> list[str]:
-    """A line may break before the interval, but not inside it."""
-    rows = zip(centre, lower, upper, strict=True)
-    return ["{} ({}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{})".format(*map(cell, row)) for row in rows]

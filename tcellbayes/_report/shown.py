@@ -1,11 +1,14 @@
 """The verdict and the tables as a reader sees them: headed in words, with intervals in one cell."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
+from tcellbayes._process.network import BY_ORGAN
 from tcellbayes._quantities import sentences
 from tcellbayes._quantities.findings import COHORT
 from tcellbayes._quantities.indices import INDICES
@@ -71,9 +74,9 @@ def estimates(spec: Specification, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def indices(tables: Tables) -> pd.DataFrame:
-    """The organs share their dynamics, so the first stands for all."""
+    """Where the organs share their dynamics, the first stands for all."""
     table, organs = tables.indices, tables.spec.network.organs
-    if len(organs) > 1:
+    if len(organs) > 1 and tables.spec.network.outside != BY_ORGAN:
         table = table[~table["compartment"].isin(organs[1:])].replace({"compartment": {organs[0]: "each organ"}})
     marks = np.where(table["prior_driven"], ", prior-driven", "")
     ranges = " (" + _ranges(table["lower"], table["upper"]).str.replace(" ", "\N{NO-BREAK SPACE}") + ")"
@@ -116,6 +119,34 @@ def mixing(tables: Tables) -> pd.DataFrame:
         "prior_driven": table["prior_driven"],
     }
     return _like(tables.chains, columns)
+
+
+def judged(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """Those columns, and then each contrast's ratio and how sure its direction is."""
+    higher = rows["prob_higher"]
+    ratios = with_interval(rows["ratio"], rows["ratio_lower"], rows["ratio_upper"])
+    bounds = np.where(
+        np.isinf(rows["ratio_upper"]), "over " + rows["ratio_lower"].map(cell), "under " + rows["ratio_upper"].map(cell)
+    )
+    columns = columns | {
+        "Ratio": np.select(
+            [higher.isna() | (rows["ratio_lower"] == 0) & np.isinf(rows["ratio_upper"]), rows["ratio"].notna()],
+            ["–", ratios],
+            bounds,
+        ),
+        "P(higher)": np.select(
+            [higher.isna(), higher > 0.999, higher < 0.001], ["–", "> 0.999", "< 0.001"], higher.map("{:.3f}".format)
+        ),
+        "Clearly": np.where(rows["differs"], np.where(higher > 0.5, "higher", "lower"), ""),
+        "prior_driven": rows["prior_driven"],
+    }
+    return _like(rows, columns)
+
+
+def with_interval(centre: pd.Series, lower: pd.Series, upper: pd.Series) -> list[str]:
+    """A line may break before the interval, but not inside it."""
+    rows = zip(centre, lower, upper, strict=True)
+    return ["{} ({}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{})".format(*map(cell, row)) for row in rows]
 
 
 def _ranges(lower: pd.Series, upper: pd.Series) -> pd.Series:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,6 +73,14 @@ def test_fits_that_did_not_converge_or_divide_are_named(fits, caplog):
     assert "NOT CONVERGED" in found.summary().columns.name
     row = found.summary().loc["first_division_time"].iloc[0]
     assert (row["fits"], row["note"]) == (7, "Does not apply to plate-WT a.")
+
+
+def test_a_fit_with_another_option_of_the_process_is_noticed(fits, paired):
+    newer = tb.load(Path(__file__).parents[1] / "released" / "fit-2-pymc6.nc")
+    assert newer.settings["destiny"]
+    design = pd.DataFrame({"fit": ["plate-WT a", "plate-WT b", "newer"], "group": ["WT", "WT", "KO"]})
+    assert "different models of the process" in repr(effects(fits | {"newer": newer}, design=design))
+    assert "different models of the process" not in repr(paired)
 
 
 def test_a_zero_dose_has_a_place_on_the_log_axis(fits):

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import tcellbayes as tb
+from tcellbayes._posterior.summary import Interval
+from tcellbayes._report import shown
+from tcellbayes._report.tables import Tables
 
 QUICK = {"draws": 200, "tune": 320, "chains": 2, "starts": 3, "seed": 1, "progress": False}
 MICE = {"noise_total": 0.3, "noise_recovery": 0.2, "noise_pace": 0.05, "noise_tube": 2e-4}
@@ -61,6 +64,13 @@ def test_without_organs_in_vivo_is_timed_and_says_so(timed_data, caplog):
 def test_bad_options_are_refused_with_the_remedy(data, settings, words):
     with pytest.raises(tb.InputError, match=words):
         tb.Model(data, **settings)
+
+
+def test_organs_with_fates_of_their_own_each_show_their_indices(data, fit):
+    own = tb.Model(data, outside="by_organ", initial_cells=1e4).sample(**QUICK | {"draws": 20, "tune": 0, "starts": 1})
+    for found, organs in ((own, ["spleen", "iliac"]), (fit, ["each organ"])):
+        table = shown.indices(Tables(found._posterior, Interval()))
+        assert set(table["Compartment"]) == {"draining", *organs}
 
 
 def test_known_values_of_every_option_survive_the_way_through_a_model(data):
