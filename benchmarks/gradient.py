@@ -61,7 +61,7 @@ def measure(data: tb.Experiment) -> dict[str, float]:
         "fast, µs": times["fast"],
         "plain, µs": times["plain"],
         "plain / fast": times["plain"] / times["fast"],
-        "log-density, relative difference": max(abs(a[0] / b[0] - 1) for a, b in pairs),
+        "log-density, range of the difference": np.ptp([a[0] - b[0] for a, b in pairs]),  # each is up to a constant
         "gradient, relative difference": max(np.abs(a[1] - b[1]).max() / np.abs(b[1]).max() for a, b in pairs),
         "fast, kB": kilobytes(fast, points[0]),
     }

@@ -46,5 +46,9 @@ def _cached(function: Callable[..., Any], compiler: Callable[..., Any]) -> Any:
 helper = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 # For helpers that allocate nothing. It spares their callers the reference counts, which are atomic.
 in_place = numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# The same for loops that add up. Where the order of the terms is free, the compiler takes several at once.
+summing = numba.njit(
+    **_OPTIONS | {"fastmath": {"contract", "reassoc"}}, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 # For what only strings kernels together, since a function of its own would compile them again. Python calls `py_func`.
 inlined = numba.njit(inline="always")

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from tcellbayes._kernels.compiling import in_place, kernel
+from tcellbayes._kernels.rows import inner
 
 REAL, POSITIVE, PROBABILITY, SHARES, HAZARDS = range(5)
 HAZARD_UNIT = 0.1  # so that a step of one in any coordinate is of a similar size
@@ -24,16 +25,14 @@ def constrain(
     """The tape is the derivative of the result with respect to the frame's w, and u."""
     x, u = np.zeros(len(z)), np.zeros(len(soft))
     for i in range(len(x)):
-        x[i] = centre[i]
-        for j in range(len(z)):
-            x[i] += scale[i, j] * z[j]
-    for j in range(len(z)):
-        for a in range(len(u)):
-            u[a] += soft[a, j] * z[j]
+        x[i] = centre[i] + inner(scale, i, z)
     for a in range(len(u)):
-        for b in range(len(u)):
+        u[a] = inner(soft, a, z)
+    for a in range(len(u)):
+        for b in range(a + 1):  # bend is symmetric in a and b
+            pair = u[a] * u[b] * (1 + (a != b))
             for i in range(len(x)):
-                x[i] += bend[a, b, i] * u[a] * u[b]
+                x[i] += bend[a, b, i] * pair
     log_slope, d_log_slope = np.zeros(len(x)), np.zeros(len(x))
     for i in range(len(x)):
         past = knee[1, i] * (x[i] - knee[0, i])
@@ -88,13 +87,15 @@ def constrain_adjoint(
     for i in range(len(d_x)):
         for j in range(len(z)):
             d_z[j] += d_x[i] * scale[i, j]
+    d_u = np.zeros(len(u))
     for a in range(len(u)):
-        d_u = 0.0
-        for b in range(len(u)):
-            for i in range(len(d_x)):
-                d_u += 2 * bend[a, b, i] * u[b] * d_x[i]  # bend is symmetric in a and b
+        for b in range(a + 1):
+            d_pair = inner(bend, a * len(u) + b, d_x) * (1 + (a != b))
+            d_u[a] += d_pair * u[b]
+            d_u[b] += d_pair * u[a]
+    for a in range(len(u)):
         for j in range(len(z)):
-            d_z[j] += d_u * soft[a, j]
+            d_z[j] += d_u[a] * soft[a, j]
     return (d_z,)
 
 

@@ -22,7 +22,7 @@ from tcellbayes._kernels.means import means, means_adjoint
 from tcellbayes._kernels.organs import spread, spread_adjoint
 from tcellbayes._kernels.parameters import parameters, prior_and_adjoint
 from tcellbayes._kernels.recursion import recursion, recursion_adjoint
-from tcellbayes._kernels.rows import add
+from tcellbayes._kernels.rows import add, inner
 from tcellbayes._kernels.totals import log_total, log_total_adjoint
 
 Matrix = np.ndarray
@@ -163,14 +163,12 @@ def _drift_adjoint(loading: Matrix, drift: Matrix, d_loading: Matrix) -> None:
 
 @helper
 def _through(vector: Matrix, first: Matrix, second: Matrix) -> Matrix:
-    """``vector @ first @ second.T``"""
-    inner, found = np.zeros(first.shape[1]), np.zeros(len(vector))
-    for j in range(len(vector)):
-        for k in range(len(inner)):
-            inner[k] += vector[j] * first[j, k]
-    for k in range(len(inner)):
+    """``vector @ first.T @ second``"""
+    found = np.zeros(len(vector))
+    for k in range(len(first)):
+        along = inner(first, k, vector)
         for j in range(len(vector)):
-            found[j] += inner[k] * second[j, k]
+            found[j] += along * second[k, j]
     return found
 
 

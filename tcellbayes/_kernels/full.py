@@ -30,8 +30,8 @@ from tcellbayes._kernels.panel import (
     residuals_adjoint,
 )
 from tcellbayes._kernels.rows import LANES, add_row, clear
-from tcellbayes._kernels.scale import USED, gate, gate_adjoint, rescale, rescale_adjoint
-from tcellbayes._kernels.symmetric import absorb, add_outer, dot, invert, multiply
+from tcellbayes._kernels.scale import USED, gate, gate_adjoint, rescale, rescale_adjoint, tube_of
+from tcellbayes._kernels.symmetric import absorb, add_outer, dot, invert, multiply, multiply_rows
 
 LEAST_SHARED = 1e-8  # a variance that keeps H invertible
 ALIKE = np.exp(-((np.arange(18) / at.REACH) ** 2) / 2)  # the correlation of a profile's error, by generations apart
@@ -254,12 +254,11 @@ def _own_gradient(
     work: Matrix,
 ) -> None:
     """With α = Q(δ − Cb): dδ = −α and dW = Σ (ααᵀ − Q + QCQ) / 2. It adds this panel's part to `gain`, ΛC."""
+    multiply_rows(carried, number * 1.0, precision, shared)
     for i in range(len(precision)):
-        multiply(carried, i, shared, precision, i)
-        add_row(gain, i, number * 1.0, carried, i)
-        for j in range(len(precision)):
-            carried[i, j] = 0.5 * number * (carried[i, j] - (i == j))
-        multiply(d_own, i, precision, carried, i)
+        add_row(gain, i, 1.0, carried, i)
+        carried[i, i] -= number
+    multiply_rows(d_own, 0.5, carried, precision)
     multiply(work, HELD, precision, work, ERROR)
     for s in range(first + SAMPLES, first + SAMPLES + number):
         multiply(work, SPARE, precision, rows, s)
@@ -270,8 +269,8 @@ def _own_gradient(
 
 
 @in_place
-def _alike(organ: Matrix, i: int, j: int) -> float:
-    return ALIKE[min(abs(i - j), len(ALIKE) - 1)] if organ[i] == organ[j] else 0.0
+def _alike(i: int, j: int) -> float:
+    return ALIKE[min(abs(i - j), len(ALIKE) - 1)]
 
 
 @in_place
@@ -282,8 +281,8 @@ def _shared_covariance(shared: Matrix, shares: Matrix, true: Matrix, noise: Matr
         shared[i, i] = 1.0
     for i in range(len(organ)):
         shared[i, i] = LEAST_SHARED + (noise[at.SHARED_BIN] * true[i] + noise[at.SHARED_TUBE] / shares[i]) * true[i]
-        for j in range(i + 1):
-            shared[i, j] += noise[at.SHARED_PROFILE] * true[i] * true[j] * _alike(organ, i, j)
+        for j in range(tube_of(organ, i)[0], i + 1):
+            shared[i, j] += noise[at.SHARED_PROFILE] * true[i] * true[j] * _alike(i, j)
 
 
 @in_place
@@ -307,10 +306,10 @@ def _shared_adjoint(
         d_variance = 0.5 * (work[BETA, i] * work[BETA, i] - pooled[i, i] + dot(gain, i, pooled, i))
         share, true = found[1, 0, i], vectors[TRUE, i]
         d_smooth = 0.0
-        for j in range(len(organ)):
-            if organ[i] == organ[j]:
-                d_pair = 0.5 * (work[BETA, i] * work[BETA, j] - pooled[i, j] + dot(gain, i, pooled, j))
-                d_smooth += d_pair * vectors[TRUE, j] * _alike(organ, i, j)
+        start, end = tube_of(organ, i)
+        for j in range(start, end):
+            d_pair = 0.5 * (work[BETA, i] * work[BETA, j] - pooled[i, j] + dot(gain, i, pooled, j))
+            d_smooth += d_pair * vectors[TRUE, j] * _alike(i, j)
         d_noise[at.SHARED_PROFILE] += d_smooth * true
         d_noise[at.SHARED_BIN] += d_variance * true * true
         d_noise[at.SHARED_TUBE] += d_variance * true / share

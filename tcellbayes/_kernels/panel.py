@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tcellbayes._kernels import layout as at
-from tcellbayes._kernels.compiling import in_place
+from tcellbayes._kernels.compiling import in_place, summing
 from tcellbayes._kernels.layout import CROSSOVER, NOISE, RECOVERY
 from tcellbayes._kernels.scale import COUNTING, FLOOR, USED, ZEROS, relative, relative_adjoint
 from tcellbayes._kernels.symmetric import dot
@@ -111,7 +111,7 @@ def own_covariance(
     organ: Matrix,
 ) -> None:
     """The lower triangle of W. LOADING takes `cov` to δ, and TRUE is the part of a count that is no pseudo-count."""
-    noise = theta[NOISE]
+    noise, slopes, bends = theta[NOISE], rows[first + SLOPE], rows[first + BEND]
     for i in range(len(own)):
         if i >= len(organ) or not tube[USED, i]:
             own[i, i] = 1.0
@@ -119,17 +119,17 @@ def own_covariance(
         share, true = found[1, 0, i], gated[0, i] / found[0, 0, i]
         vectors[LOADING, i], vectors[TRUE, i] = loading[i] * theta[RECOVERY, organ[i]] / found[0, 0, i], true
         branching, slope = noise[at.FOUNDER] * vectors[LOADING, i], noise[at.PACE] * rows[first + SLOPE, i]
+        whole, recovery, bend, own_organ = noise[at.WHOLE], noise[at.ORGAN], 2 * rows[first + BEND, i], organ[i]
         for j in range(i + 1):
-            together = (noise[at.WHOLE] + noise[at.ORGAN] * (organ[i] == organ[j])) * tube[USED, j]
-            paced = slope * rows[first + SLOPE, j] + 2 * rows[first + BEND, i] * rows[first + BEND, j]
-            own[i, j] = branching * vectors[LOADING, j] * cov[i, j] + together + paced
+            together = (whole + recovery * (own_organ == organ[j])) * tube[USED, j]
+            own[i, j] = branching * vectors[LOADING, j] * cov[i, j] + together + slope * slopes[j] + bend * bends[j]
         counting = noise[at.BY_EVENT] * tube[COUNTING, i] + noise[at.BY_TUBE] + tube[ZEROS, i]
         own[i, i] += (
             noise[at.BY_BIN] * true * true + (counting * true + (noise[at.FLAT] + tube[FLOOR, i]) / share) / share
         )
 
 
-@in_place
+@summing
 def own_covariance_adjoint(
     d_own: Matrix,
     rows: Matrix,
@@ -155,11 +155,13 @@ def own_covariance_adjoint(
             continue
         share, true, load, d_variance = found[1, 0, i], vectors[TRUE, i], vectors[LOADING, i], d_own[i, i]
         d_branching = d_whole = d_organ = 0.0
+        branching, own_organ = noise[at.FOUNDER] * load, organ[i]
         for j in range(len(organ)):
             d_branching += d_own[i, j] * cov[i, j] * vectors[LOADING, j]
-            d_cov[i, j] += d_own[i, j] * noise[at.FOUNDER] * load * vectors[LOADING, j]
             d_whole += d_own[i, j]
-            d_organ += d_own[i, j] * (organ[i] == organ[j])
+            d_organ += d_own[i, j] * (own_organ == organ[j])
+        for j in range(len(organ)):
+            d_cov[i, j] += d_own[i, j] * branching * vectors[LOADING, j]
         d_slope = dot(d_own, i, rows, first + SLOPE)
         d_rows[first + SLOPE, i] += 2 * noise[at.PACE] * d_slope
         d_rows[first + BEND, i] += 4 * dot(d_own, i, rows, first + BEND)

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, register_model
 
-from tcellbayes._kernels.compiling import helper, in_place, kernel
+from tcellbayes._kernels.compiling import helper, in_place, kernel, summing
 from tcellbayes._kernels.layout import PACES
 
 LANES = 8
@@ -56,6 +56,15 @@ def add_row(target: np.ndarray, i: int, weight: float, source: np.ndarray, j: in
     for column in range(0, width, LANES):
         at = i * width + column
         store(target, at, multiply_add(repeat(weight), load(source, j * width + column), load(target, at)))
+
+
+@summing
+def inner(matrix: np.ndarray, i: int, vector: np.ndarray) -> float:
+    """``matrix.reshape(-1, len(vector))[i] @ vector``, for rows that are not padded."""
+    total, start = 0.0, np.uintp(i * len(vector))
+    for j in range(len(vector)):
+        total += matrix.flat[start + np.uintp(j)] * vector[j]
+    return total
 
 
 class _Block(types.Type):

@@ -22,6 +22,17 @@ def _neighbours(organ: Matrix, i: int) -> tuple[int, int]:
 
 
 @in_place
+def tube_of(organ: Matrix, i: int) -> tuple[int, int]:
+    """Where the gates of this gate's compartment start and end."""
+    start, end = i, i + 1
+    while start > 0 and organ[start - 1] == organ[i]:
+        start -= 1
+    while end < len(organ) and organ[end] == organ[i]:
+        end += 1
+    return start, end
+
+
+@in_place
 def _spill(theta: Matrix, slot: int) -> float:
     return theta[NOISE, slot] / math.sqrt(math.sqrt(1 + (theta[NOISE, slot] / at.MOST_SPILL) ** 4))
 

@@ -32,6 +32,26 @@ def multiply(result: Matrix, i: int, matrix: Matrix, vectors: Matrix, j: int) ->
 
 
 @in_place
+def multiply_rows(result: Matrix, weight: float, left: Matrix, right: Matrix) -> None:
+    """``result = weight * left @ right``. Four rows at a time share each load of `right`."""
+    (size, width), factor = right.shape, repeat(weight)
+    for first in range(0, size, 4):
+        a, b, c, d = first, first + 1, min(first + 2, size - 1), min(first + 3, size - 1)
+        for column in range(0, width, LANES):
+            of_a = of_b = of_c = of_d = repeat(0.0)
+            for k in range(size):
+                block = load(right, k * width + column)
+                of_a = multiply_add(repeat(left[np.uintp(a), np.uintp(k)]), block, of_a)
+                of_b = multiply_add(repeat(left[np.uintp(b), np.uintp(k)]), block, of_b)
+                of_c = multiply_add(repeat(left[np.uintp(c), np.uintp(k)]), block, of_c)
+                of_d = multiply_add(repeat(left[np.uintp(d), np.uintp(k)]), block, of_d)
+            store(result, a * width + column, product(factor, of_a))
+            store(result, b * width + column, product(factor, of_b))
+            store(result, c * width + column, product(factor, of_c))
+            store(result, d * width + column, product(factor, of_d))
+
+
+@in_place
 def add_outer(matrix: Matrix, weight: float, vectors: Matrix, j: int) -> None:
     """``matrix += weight * outer(vectors[j], vectors[j])``"""
     (size, width), vector = matrix.shape, vectors[j]

@@ -5,6 +5,7 @@ number, with a pooled last gate resolved into its generations.
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from tcellbayes._kernels.compiling import kernel
 from tcellbayes._process.network import Network
 from tcellbayes._process.outcomes import CELLS, FATE, SOURCE, TARGET, OutcomeTable, outcome_table
 from tcellbayes._process.probabilities import Values, step_factors, step_midpoints
+from tcellbayes._sampler.options import available_cores
 
 _CHUNK = 400_000  # probabilities in one batch of draws, which then stay in the processor's cache
+_MOST_THREADS = 4
 _RESPONDED, _RESPONSE_STEPS, _SURVIVING, _DIVISIONS, _CYCLING = range(5)  # the columns of a step, as in `Course`
 _CYCLES, _SPARED, _SPARED_STEPS, _DEPARTED, _TALLIES = range(5, 10)
 
@@ -44,14 +47,18 @@ def expected_course(network: Network, values: Values, times: Sequence[float]) ->
     found = np.empty((draws, len(times), _TALLIES + bins + 1 + len(network.organs)))
     so_far = [_RESPONDED, _RESPONSE_STEPS, *range(_CYCLES, _TALLIES), *range(-len(network.organs), 0)]
     size = max(1, _CHUNK // (len(hours) * (table.rows[:, FATE].max() + found.shape[-1])))
-    with np.errstate(over="ignore", invalid="ignore"):  # a prior draw may grow beyond all numbers
-        for batch in (slice(first, first + size) for first in range(0, draws, size)):
-            factors = step_factors(network, {name: x[batch] for name, x in values.items()}, hours)
-            by_step = np.zeros((len(factors[0]), steps[-1] + 1, found.shape[-1]))
-            work = np.zeros((2, len(table.states), 6)), np.zeros(len(table.rows))
-            _follow(tuple(map(np.ascontiguousarray, factors)), *layout, work, by_step)
-            by_step[..., so_far] = by_step[..., so_far].cumsum(axis=1)
-            found[batch] = weights @ by_step[:, steps]
+
+    @np.errstate(over="ignore", invalid="ignore")  # a prior draw may grow beyond all numbers
+    def follow(batch: slice) -> None:
+        factors = step_factors(network, {name: x[batch] for name, x in values.items()}, hours)
+        by_step = np.zeros((len(factors[0]), steps[-1] + 1, found.shape[-1]))
+        work = np.zeros((2, len(table.states), 6)), np.zeros(len(table.rows))
+        _follow(tuple(map(np.ascontiguousarray, factors)), *layout, work, by_step)
+        by_step[..., so_far] = by_step[..., so_far].cumsum(axis=1)
+        found[batch] = weights @ by_step[:, steps]
+
+    with ThreadPoolExecutor(min(available_cores(), _MOST_THREADS)) as pool:
+        list(pool.map(follow, (slice(first, first + size) for first in range(0, draws, size))))
     found[..., [_RESPONSE_STEPS, _SPARED_STEPS]] *= network.step
     tallies, cells, in_transit, arrived = np.split(found, _TALLIES + np.array([0, bins, bins + 1]), axis=-1)
     return Course(cells, in_transit[..., 0], arrived, *np.moveaxis(tallies, -1, 0))

@@ -1,6 +1,8 @@
 """The search for the posterior's modes. From a random point the likelihood is too sharp to climb."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -28,19 +30,18 @@ class Optimum:
 
 
 def find_optima(
-    spec: Specification, density: Density, starts: int, rng: np.random.Generator, progress: bool
+    spec: Specification, density: Density, starts: int, rng: np.random.Generator, progress: bool, cores: int = 1
 ) -> list[Optimum]:
     """The distinct modes that climbing from draws of the prior reaches, most massive first."""
-    coordinates = density.coordinates
-    reached = []
-    with progress_bar("Finding starting points", starts, progress) as bar:
-        for _ in range(starts):
-            point = coordinates.unconstrain({prior.name: prior.draw(1, rng)[0] for prior in spec.priors})
-            for blur in BLURS:
-                function = density.function(density.identity, blur, frozen=density.freeze(point))
-                point, _ = climb(function, point, 2 * _STEPS)
-            reached.append(summit(density, point))
-            bar.update()
+    drawn = [{prior.name: prior.draw(1, rng)[0] for prior in spec.priors} for _ in range(starts)]
+    reached, pool = [], ThreadPoolExecutor(cores)
+    try:
+        with progress_bar("Finding starting points", starts, progress) as bar:
+            for found in pool.map(partial(_from_afar, density), map(density.coordinates.unconstrain, drawn)):
+                reached.append(found)
+                bar.update()
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for them all
 
     optima: list[Optimum] = []
     for point, height in sorted(reached, key=lambda pair: -pair[1]):
@@ -53,6 +54,12 @@ def find_optima(
             'times and the priors, and use noise = "full".'
         )
     return sorted(optima, key=lambda optimum: -optimum.log_mass)
+
+
+def _from_afar(density: Density, point: np.ndarray) -> tuple[np.ndarray, float]:
+    for blur in BLURS:
+        point, _ = climb(density.function(density.identity, blur, frozen=density.freeze(point)), point, 2 * _STEPS)
+    return summit(density, point)
 
 
 def summit(density: Density, point: np.ndarray) -> tuple[np.ndarray, float]:

@@ -38,7 +38,7 @@ def sample(
     search_rng, chain_rng, prediction_rng = np.random.default_rng(options.seed).spawn(3)
     with threadpool_limits(1, user_api="blas"):  # the matrices are tiny, and the cores belong to the chains
         density = density_of(spec, model, progress, cores)
-        optima = find_optima(spec, density, options.starts, search_rng, progress)
+        optima = find_optima(spec, density, options.starts, search_rng, progress, cores if density.can_freeze else 1)
         modes = [optimum for optimum in optima if optimum.log_mass > optima[0].log_mass + np.log(RIVAL_MASS)]
         chains = Chains(density, modes, options, chain_rng, cores, progress)
         draws, stage = _draw(spec, chains, options)

@@ -20,18 +20,18 @@ _DIRECTIONS = 40
 class Frozen(NamedTuple):
     """A covariance at the means `reference`. At other means, each bin's standard deviation is multiplied by a loading.
 
-    `_kernels.density.rescaling` gives the loadings. Their logarithms x then gain ``x @ drift[0] @ drift[1].T``.
+    `_kernels.density.rescaling` gives the loadings. Their logarithms x then gain ``drift[0] @ x @ drift[1]``.
     """
 
     cov: np.ndarray  # (harvests, bins, bins)
     reference: np.ndarray  # (harvests, bins, paces)
-    drift: np.ndarray = np.zeros((0, 0, 0))  # (2, harvests × bins, directions); or empty
+    drift: np.ndarray = np.zeros((0, 0, 0))  # (2, directions, harvests × bins); or empty
 
     def loading(self, counts: np.ndarray) -> np.ndarray:
         plain = rescaling(counts, self.reference)
         if not self.drift.size:
             return plain
-        return plain * np.exp(self.drift[1] @ (np.log(plain).ravel() @ self.drift[0])).reshape(plain.shape)
+        return plain * np.exp(self.drift[0] @ np.log(plain).ravel() @ self.drift[1]).reshape(plain.shape)
 
 
 def following(counts: np.ndarray, covariances: np.ndarray) -> Frozen:
@@ -44,8 +44,8 @@ def following(counts: np.ndarray, covariances: np.ndarray) -> Frozen:
     spread = known.std(axis=0) + 1e-9
     scores, sizes, directions = np.linalg.svd((known - known.mean(axis=0)) / spread, full_matrices=False)
     kept = slice(min(_DIRECTIONS, len(counts) // 5))
-    drift = np.array([(directions / spread)[kept].T, (wanted.T @ scores * sizes / (sizes**2 + 1))[:, kept]], order="C")
-    level = np.exp(wanted.mean(axis=0) - drift[1] @ (known.mean(axis=0) @ drift[0])).reshape(loadings.shape[1:])
+    drift = np.array([(directions / spread)[kept], (wanted.T @ scores * sizes / (sizes**2 + 1)).T[kept]], order="C")
+    level = np.exp(wanted.mean(axis=0) - drift[0] @ known.mean(axis=0) @ drift[1]).reshape(loadings.shape[1:])
     return Frozen(rescaled.mean(axis=0) * level[:, :, None] * level[:, None, :], reference, drift)
 
 
