@@ -12,10 +12,10 @@ from common import parser
 from threadpoolctl import threadpool_limits
 
 import tcellbayes as tb
+from tcellbayes._density.kernel_density import Density
+from tcellbayes._density.routes import density_of
 from tcellbayes._model.parameter_files import EXAMPLE
-from tcellbayes._sampler.density import Density
 from tcellbayes._sampler.optima import find_optima
-from tcellbayes._sampler.routes import density_of
 
 TIMES = np.array([36, 48, 72, 96])
 

@@ -21,7 +21,7 @@ _HOMES = {
     "effects": "_api.effects",
     "export": "_api.export",
     "peaks": "_api.peaks",
-    "load": "_api.fit",
+    "load": "_api.loading",
     "moments": "_moments.labelled",
     "simulate": "_observation.simulation",
     "read": "_experiment.read",

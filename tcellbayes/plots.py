@@ -11,7 +11,9 @@ from tcellbayes._api.fit import Fit
 from tcellbayes._api.model import Model
 from tcellbayes._errors import InputError
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._report import data_plots, diagram, estimate_plots
+from tcellbayes._report.plots import data as data_plots
+from tcellbayes._report.plots import diagram
+from tcellbayes._report.plots import estimates as estimate_plots
 from tcellbayes._report.tables import Tables
 
 __all__ = [

@@ -24,7 +24,7 @@ from tcellbayes._refits.batch import combined, fit_all, plan
 from tcellbayes._refits.folder import OVERVIEW, TABLE
 from tcellbayes._refits.overview import all_findings
 from tcellbayes._refits.store import Folder, study_options
-from tcellbayes._report.page import page_path
+from tcellbayes._report.pages.page import page_path
 from tcellbayes._sampler.options import SamplerOptions
 
 
@@ -49,7 +49,7 @@ class Batch(ManyFits):
 
         It links to the ``report.html`` beside each fit, and writes those that are missing.
         """
-        from tcellbayes._report.overview import visit, write_overview
+        from tcellbayes._report.pages.overview import visit, write_overview
 
         target = page_path(path)
         return write_overview(self._study, visit(self._study, progress=True), target)
@@ -112,7 +112,7 @@ def run_batch(
     planned = plan(_sources(data), settings, reader)
     result = Batch(fit_all(planned, study_options(out, **sampling), interval, out=out, **running))
     write_table(for_export(result.summary()), Path(out) / TABLE)
-    from tcellbayes._report.overview import visit, write_overview
+    from tcellbayes._report.pages.overview import visit, write_overview
 
     folder, digests = Path(out).expanduser(), visit(result._study, running.get("progress", False))
     if digests:

@@ -42,7 +42,7 @@ class Recovery(ManyFits):
 
     def plot(self) -> "Figure":
         """Histograms of the ranks. With values from the prior, a calibrated model gives flat ones."""
-        from tcellbayes._report.checking import ranks
+        from tcellbayes._report.plots.checking import ranks
 
         return ranks(self._study)
 
@@ -73,7 +73,7 @@ class Validation(ManyFits):
 
     def plot(self) -> "Figure":
         """Each left-out harvest against its prediction."""
-        from tcellbayes._report.checking import left_out
+        from tcellbayes._report.plots.checking import left_out
 
         return left_out(self._study)
 

@@ -35,13 +35,13 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Each ratio to the reference with its interval, in a panel for each condition."""
-        from tcellbayes._report.comparison import plot
+        from tcellbayes._report.pages.comparison import plot
 
         return plot(self._contrasts)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the findings, plots and tables as one HTML page, replacing any earlier page of that name."""
-        from tcellbayes._report.comparison import write_comparison
+        from tcellbayes._report.pages.comparison import write_comparison
 
         return write_comparison(self._contrasts, path)
 

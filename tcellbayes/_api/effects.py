@@ -44,13 +44,13 @@ class Effects:
 
         With `against`, each fit's findings and the fitted response against that covariate alone.
         """
-        from tcellbayes._report.effects import plot
+        from tcellbayes._report.pages.effects import plot
 
         return plot(self._found, against)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the effects, plots and tables as one HTML page, replacing any earlier page of that name."""
-        from tcellbayes._report.effects import write_effects
+        from tcellbayes._report.pages.effects import write_effects
 
         return write_effects(self._found, path)
 

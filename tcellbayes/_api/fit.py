@@ -1,4 +1,4 @@
-"""`Fit` and `load`."""
+"""`Fit`."""
 
 import os
 from collections.abc import Sequence
@@ -15,8 +15,6 @@ from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import Verdict
-from tcellbayes._refits.batch import reopen
-from tcellbayes._refits.folder import is_batch
 from tcellbayes._report.tables import Tables
 
 
@@ -123,7 +121,7 @@ class Fit:
         sensitivity : optional
             What `sensitivity` returned for this fit. The report then includes its refits as well as power-scaling.
         """
-        from tcellbayes._report.report import write_report
+        from tcellbayes._report.pages.report import write_report
 
         study = getattr(sensitivity, "_study", sensitivity)
         return write_report(self._posterior, path, Interval(prob, kind), study)
@@ -150,18 +148,9 @@ class Fit:
         return f"Fit of {self.data._name}: {chains} chains of {draws} draws, seed {self.seed}\n{self.verdict}"
 
     def _repr_html_(self) -> str:
-        from tcellbayes._report.shown import notebook_view
+        from tcellbayes._report.pages.display_tables import notebook_view
 
         return notebook_view(self._posterior)
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Open the `Fit` that `Fit.save` or the command line wrote; or, given the folder of a batch, that `Batch`."""
-    if is_batch(path):
-        from tcellbayes._api.batch import Batch
-
-        return Batch(reopen(path, Interval()))
-    return as_fit(path)
 
 
 def as_fit(source: Any) -> Fit:

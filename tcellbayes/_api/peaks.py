@@ -17,8 +17,8 @@ from tcellbayes._cytometry.summary import summarise
 from tcellbayes._errors import InputError, log
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._experiment.names import find_source
-from tcellbayes._files.cells import Findings
 from tcellbayes._files.options import Options, TimeUnit
+from tcellbayes._files.sheets.cells import Findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,13 +51,13 @@ class Peaks:
 
     def plot(self) -> "Figure":
         """Every histogram with its fitted peaks."""
-        from tcellbayes._report.peaks import plot
+        from tcellbayes._report.pages.peaks import plot
 
         return plot(self._generations, self._generations.fits, self._channel)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the histograms, shares and notes as one HTML page, replacing any earlier page of that name."""
-        from tcellbayes._report.peaks import write_peaks
+        from tcellbayes._report.pages.peaks import write_peaks
 
         return write_peaks(self._generations, self._channel, self.data.notes, self._warnings, path)
 

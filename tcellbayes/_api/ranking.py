@@ -36,7 +36,7 @@ class ModelComparison:
 
     def plot(self) -> "Figure":
         """The differences between the models, and each sample's Pareto k."""
-        from tcellbayes._report.checking import model_ranking
+        from tcellbayes._report.plots.checking import model_ranking
 
         return model_ranking(self._ranking)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from tcellbayes._errors import log
-from tcellbayes._refits.tally import Study
+from tcellbayes._refits.study_results import Study
 
 
 class ManyFits:

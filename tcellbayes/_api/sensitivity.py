@@ -41,13 +41,13 @@ class Sensitivity:
 
     def plot(self) -> "Figure":
         """Each quantity's shift and change of width under every alternative, beside its verdict."""
-        from tcellbayes._report.sensitivity import plot
+        from tcellbayes._report.pages.sensitivity import plot
 
         return plot(self._study)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the study alone as one HTML page. ``fit.report(path, sensitivity=study)`` puts it in the fit's."""
-        from tcellbayes._report.sensitivity import write_sensitivity
+        from tcellbayes._report.pages.sensitivity import write_sensitivity
 
         return write_sensitivity(self._study, path)
 

@@ -12,7 +12,7 @@ from tcellbayes._posterior.summary import Interval, by_parameter
 from tcellbayes._process.probabilities import Values
 from tcellbayes._refits.jobs import Job
 from tcellbayes._refits.store import named_seed
-from tcellbayes._refits.tally import Kept, Study, attempt, kept, run_study
+from tcellbayes._refits.study_results import Kept, Study, attempt, kept, run_study
 from tcellbayes._sampler.options import SamplerOptions
 
 _COLUMNS = ("parameter", "family", "truth", "mean", "sd", "lower", "upper", "rank", "covered")

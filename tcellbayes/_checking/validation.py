@@ -16,7 +16,7 @@ from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._process.simulator import tidy_counts
 from tcellbayes._refits.jobs import Job
-from tcellbayes._refits.tally import Kept, Study, attempt, kept, run_study
+from tcellbayes._refits.study_results import Kept, Study, attempt, kept, run_study
 from tcellbayes._sampler.options import SamplerOptions
 
 _COLUMNS = ("time_h", "replicate", "compartment", "generation", "observed", "frequency", "lower", "upper", "covered")

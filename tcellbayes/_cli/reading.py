@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from tcellbayes._cli.options import Commands, print_table
 from tcellbayes._errors import InputError, log
-from tcellbayes._files.cells import Findings
 from tcellbayes._files.options import CHOICES, Options
+from tcellbayes._files.sheets.cells import Findings
 
 if TYPE_CHECKING:
     from tcellbayes._experiment.experiment import Experiment

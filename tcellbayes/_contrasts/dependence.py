@@ -14,7 +14,7 @@ from tcellbayes._contrasts.effects import UNREPLICATED, Estimates, estimate
 from tcellbayes._contrasts.formula import Formula, Matrices
 from tcellbayes._contrasts.measurements import measurements
 from tcellbayes._errors import InputError
-from tcellbayes._files.cells import listing
+from tcellbayes._files.sheets.cells import listing
 from tcellbayes._model.description import describe_process
 from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior

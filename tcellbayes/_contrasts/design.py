@@ -10,8 +10,8 @@ import pandas as pd
 
 from tcellbayes._errors import InputError, log, suggest
 from tcellbayes._experiment.names import find_name
-from tcellbayes._files.cells import Cell, Findings, Sheet, listing
-from tcellbayes._files.sheets import UNCALCULATED, load_sheets
+from tcellbayes._files.sheets.cells import Cell, Findings, Sheet, listing
+from tcellbayes._files.sheets.loading import UNCALCULATED, load_sheets
 
 KEYS = ("fit", "condition")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")

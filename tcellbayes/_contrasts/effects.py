@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from tcellbayes._contrasts.formula import Matrices, estimable, rank
 from tcellbayes._contrasts.measurements import from_scale
 from tcellbayes._contrasts.multiplicity import differs
-from tcellbayes._files.cells import listing
+from tcellbayes._files.sheets.cells import listing
 from tcellbayes._libraries import import_safely
 from tcellbayes._posterior.summary import LITTLE_NARROWING, Interval
 from tcellbayes._quantities.findings import ABSENT, BEYOND

@@ -19,7 +19,7 @@ from formulae.scanner import Scanner
 from scipy import linalg
 
 from tcellbayes._errors import InputError, suggest
-from tcellbayes._files.cells import listing
+from tcellbayes._files.sheets.cells import listing
 
 _LOGS = {"log": np.log, "log2": np.log2, "log10": np.log10}
 _CATEGORIES = ("C", "T")

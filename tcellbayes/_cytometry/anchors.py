@@ -9,7 +9,7 @@ from tcellbayes._cytometry.gates import Fitted
 from tcellbayes._cytometry.placing import SINGLE_PEAK, Ladder
 from tcellbayes._cytometry.sheet import Sample
 from tcellbayes._errors import InputError
-from tcellbayes._files.cells import Findings, listing, option
+from tcellbayes._files.sheets.cells import Findings, listing, option
 
 _BRIGHT = np.log(3)  # a single peak far below the experiment's brightest has lost its dye, or never had it
 _UNAIDED = "With no control or time zero, generation 0 was placed"

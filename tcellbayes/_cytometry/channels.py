@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tcellbayes._errors import InputError
-from tcellbayes._files.cells import listing, option, quote
-from tcellbayes._files.vocabulary import fold, words
+from tcellbayes._files.labels.vocabulary import fold, words
+from tcellbayes._files.sheets.cells import listing, option, quote
 
 MAX_EVENTS = 20_000_000
 

@@ -11,7 +11,7 @@ from tcellbayes._cytometry.generations import Generations
 from tcellbayes._cytometry.sheet import UNSTAINED, Sample
 from tcellbayes._errors import InputError
 from tcellbayes._experiment.experiment import Experiment
-from tcellbayes._files.cells import Findings, listing, option
+from tcellbayes._files.sheets.cells import Findings, listing, option
 from tcellbayes._progress import progress_bar
 
 FEWEST_EVENTS = 10

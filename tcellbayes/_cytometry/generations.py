@@ -15,7 +15,7 @@ from tcellbayes._cytometry.ladders import find_ladders
 from tcellbayes._cytometry.placing import ladders_of, place
 from tcellbayes._cytometry.sheet import UNSTAINED, Sample
 from tcellbayes._errors import InputError
-from tcellbayes._files.cells import Findings, listing, option
+from tcellbayes._files.sheets.cells import Findings, listing, option
 
 _UNPLACED, _DOUBTFUL = np.log(3), np.log(20)  # the odds for a sample's numbering
 _POOR_FIT, _MANY_STRAYS = 0.08, 0.1

@@ -9,11 +9,19 @@ from pathlib import Path, PureWindowsPath
 
 from tcellbayes._errors import InputError
 from tcellbayes._experiment.names import settle
-from tcellbayes._files.cells import Cell, Findings, Sheet, listing, option
+from tcellbayes._files.labels.quantities import Numbers
+from tcellbayes._files.labels.samples import Labels, find_sample_sheet, from_pattern, joined
+from tcellbayes._files.labels.vocabulary import (
+    DEFAULT_SOURCE,
+    LABEL_ROLES,
+    fold,
+    is_missing,
+    organ_of,
+    time_unit_of,
+    words,
+)
 from tcellbayes._files.options import Options, TimeUnit
-from tcellbayes._files.quantities import Numbers
-from tcellbayes._files.samples import Labels, find_sample_sheet, from_pattern, joined
-from tcellbayes._files.vocabulary import DEFAULT_SOURCE, LABEL_ROLES, fold, is_missing, organ_of, time_unit_of, words
+from tcellbayes._files.sheets.cells import Cell, Findings, Sheet, listing, option
 
 UNSTIMULATED, UNSTAINED = "unstimulated", "unstained"
 SUFFIXES = (".fcs", ".lmd", ".csv", ".tsv", ".txt")

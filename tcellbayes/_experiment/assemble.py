@@ -8,13 +8,13 @@ import pandas as pd
 from tcellbayes._experiment import scaling
 from tcellbayes._experiment.names import settle
 from tcellbayes._experiment.units import infer_unit, sample_columns, titled_unit, unit_from_sums
-from tcellbayes._files.cells import Cell, Findings, listing, option
-from tcellbayes._files.factors import scales_by_beads
-from tcellbayes._files.headers import columns_option
+from tcellbayes._files.labels.factors import scales_by_beads
+from tcellbayes._files.labels.headers import columns_option
+from tcellbayes._files.labels.quantities import Numbers
+from tcellbayes._files.labels.vocabulary import DEFAULT_SOURCE, organ_of
 from tcellbayes._files.options import Decimal, Options, Unit
-from tcellbayes._files.quantities import Numbers
 from tcellbayes._files.records import Record, Table
-from tcellbayes._files.vocabulary import DEFAULT_SOURCE, organ_of
+from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
 
 MAX_GENERATION = 30
 MAX_COMPARTMENTS = 20

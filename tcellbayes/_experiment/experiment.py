@@ -9,9 +9,9 @@ from tcellbayes._errors import InputError, suggest
 from tcellbayes._experiment import overview
 from tcellbayes._experiment.names import find_name
 from tcellbayes._experiment.units import resembles_percentages, sample_columns
-from tcellbayes._files.cells import option
+from tcellbayes._files.labels.vocabulary import DEFAULT_SOURCE
 from tcellbayes._files.options import Unit
-from tcellbayes._files.vocabulary import DEFAULT_SOURCE
+from tcellbayes._files.sheets.cells import option
 
 __all__ = ["DEFAULT_SOURCE", "Experiment", "Unit"]
 

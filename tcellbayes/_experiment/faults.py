@@ -7,8 +7,8 @@ from dataclasses import replace
 from tcellbayes._errors import InputError
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._experiment.names import settle
-from tcellbayes._files.cells import Cell, Findings
 from tcellbayes._files.records import Record, Table
+from tcellbayes._files.sheets.cells import Cell, Findings
 
 
 class FaultyConditions(InputError):

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from tcellbayes._errors import InputError
-from tcellbayes._files.cells import Cell, Findings, listing, option
-from tcellbayes._files.vocabulary import DEFAULT_SOURCE, fold, organ_of
+from tcellbayes._files.labels.vocabulary import DEFAULT_SOURCE, fold, organ_of
+from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
 
 
 def find_name(wanted: object, names: Sequence[str]) -> str | None:

@@ -5,8 +5,8 @@ from html import escape
 import pandas as pd
 
 from tcellbayes._experiment.units import MEANINGS, sample_columns
-from tcellbayes._files.cells import listing
 from tcellbayes._files.options import Unit
+from tcellbayes._files.sheets.cells import listing
 
 Facts = list[tuple[str, str]]
 

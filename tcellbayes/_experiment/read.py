@@ -12,11 +12,11 @@ from tcellbayes._experiment.assemble import assemble, settle_conventions
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._experiment.faults import FaultyConditions, Parts
 from tcellbayes._experiment.names import find_name, find_source, settle
-from tcellbayes._files.cells import Findings, listing, option
-from tcellbayes._files.layouts import read_table
+from tcellbayes._files.layouts.choosing import read_table
 from tcellbayes._files.options import Decimal, Layout, Options, TimeUnit, Unit
 from tcellbayes._files.records import Table
-from tcellbayes._files.sheets import load_sheets
+from tcellbayes._files.sheets.cells import Findings, listing, option
+from tcellbayes._files.sheets.loading import load_sheets
 
 
 def read(

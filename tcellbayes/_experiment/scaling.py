@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from tcellbayes._experiment.units import sample_columns
-from tcellbayes._files.cells import Cell, Findings, option
-from tcellbayes._files.headers import columns_option
+from tcellbayes._files.labels.headers import columns_option
+from tcellbayes._files.labels.quantities import Numbers
 from tcellbayes._files.options import Options, Unit
-from tcellbayes._files.quantities import Numbers
 from tcellbayes._files.records import Record
+from tcellbayes._files.sheets.cells import Cell, Findings, option
 
 
 def by_beads(

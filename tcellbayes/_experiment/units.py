@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from tcellbayes._files.cells import Cell, Findings, option
 from tcellbayes._files.options import Unit
+from tcellbayes._files.sheets.cells import Cell, Findings, option
 
 MEANINGS: dict[Unit, str] = {
     "cells": "cell numbers",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from tcellbayes._errors import InputError, suggest
-from tcellbayes._files.cells import option
+from tcellbayes._files.sheets.cells import option
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from tcellbayes._files.cells import Cell, Findings
+from tcellbayes._files.labels.vocabulary import Gate, Generation
 from tcellbayes._files.options import TimeUnit, Unit
-from tcellbayes._files.vocabulary import Gate, Generation
+from tcellbayes._files.sheets.cells import Cell, Findings
 
 Labels = dict[str, Cell]  # by role
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tcellbayes._errors import InputError, suggest
-from tcellbayes._files.cells import Findings
-from tcellbayes._files.sheets import load_sheets
+from tcellbayes._files.sheets.cells import Findings
+from tcellbayes._files.sheets.loading import load_sheets
 from tcellbayes._model.settings import ESTIMATE, Settings, read_toml
 from tcellbayes._process.parameters import CURVE_PARTS, ODDS, RATIOS, Parameters
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from tcellbayes import _checks as check
 from tcellbayes._errors import InputError, log, suggest
-from tcellbayes._files.text import read_text
+from tcellbayes._files.sheets.text import read_text
 from tcellbayes._model import prior_settings
 from tcellbayes._moments.plain import COVARIANCES
 from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE

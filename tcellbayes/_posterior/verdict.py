@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tcellbayes._files.cells import listing
+from tcellbayes._files.sheets.cells import listing
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior import adequacy
 from tcellbayes._posterior.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS, Convergence

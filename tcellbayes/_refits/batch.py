@@ -20,7 +20,7 @@ from tcellbayes._progress import counted
 from tcellbayes._refits.folder import stored_fits, stored_seed
 from tcellbayes._refits.jobs import Outcome
 from tcellbayes._refits.store import Folder, require_distinct
-from tcellbayes._refits.tally import Kept, Plan, Study, attempt, kept, run_study, tallied
+from tcellbayes._refits.study_results import Kept, Plan, Study, attempt, kept, run_study, tallied
 from tcellbayes._sampler.options import SamplerOptions
 
 _COLUMNS = ("parameter", "mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat", "median", "prior_driven")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tcellbayes._files.cells import listing
+from tcellbayes._files.sheets.cells import listing
 
 
 def mixed_likelihoods(noise: Mapping[str, str]) -> list[str]:

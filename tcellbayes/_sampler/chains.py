@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcellbayes._density import shortcut
+from tcellbayes._density.kernel_density import Density, Function
 from tcellbayes._libraries import import_safely
 from tcellbayes._posterior.diagnostics import worst_r_hat
 from tcellbayes._progress import progress_bar
-from tcellbayes._sampler import nuts, shortcut
-from tcellbayes._sampler.density import Density, Function
+from tcellbayes._sampler import nuts
 from tcellbayes._sampler.nuts import Chain, Stage, Start
 from tcellbayes._sampler.optima import Optimum
 from tcellbayes._sampler.options import SamplerOptions

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from tcellbayes._density.kernel_density import Density
+from tcellbayes._density.preconditioner import Frame
+from tcellbayes._density.routes import density_of
 from tcellbayes._model.specification import Specification
 from tcellbayes._observation.tubes import Tubes
 from tcellbayes._posterior.summary import by_parameter
 from tcellbayes._process.parameters import Parameters
-from tcellbayes._sampler.density import Density
-from tcellbayes._sampler.frame import Frame
 from tcellbayes._sampler.optima import climb, find_optima
-from tcellbayes._sampler.routes import density_of
 
 _SAME_HEIGHT = 0.1
 _PRIOR_WEIGHTS = (0.1, 0.01, 1e-3, 1e-4, 0.0, 0.0)

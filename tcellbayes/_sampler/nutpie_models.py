@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from tcellbayes._density.kernel_density import Function
 from tcellbayes._kernels.native import Native
-from tcellbayes._sampler.density import Function
 
 
 def nutpie_model(function: Function, start: np.ndarray) -> tuple[Any, np.ndarray]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tcellbayes._density.kernel_density import Function
 from tcellbayes._libraries import import_safely
-from tcellbayes._sampler.density import Function
 from tcellbayes._sampler.nutpie_models import nutpie_model
 
 # Our name (ArviZ's) for each statistic, then nutpie's.

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy import optimize
 
+from tcellbayes._density.kernel_density import Density, Function
+from tcellbayes._density.preconditioner import Frame
 from tcellbayes._errors import InputError
 from tcellbayes._model.specification import Specification
 from tcellbayes._progress import progress_bar
-from tcellbayes._sampler.density import Density, Function
-from tcellbayes._sampler.frame import Frame
 
 BLURS = (1.0, 0.2)  # extra noise, lowered in turn and then removed
 _LEGS, _STEPS, _SETTLED = 10, 25, 0.2

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tcellbayes._density.kernel_density import Density
 from tcellbayes._errors import InputError
 from tcellbayes._model.distributions import Prior
 from tcellbayes._model.specification import Specification
 from tcellbayes._observation.terms import FULL
-from tcellbayes._sampler.density import Density
 from tcellbayes._sampler.optima import summit
 
 OPTIONS = ("outside", "last_gate_leaves", "egress")

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from tcellbayes._density.libraries import versions
+from tcellbayes._density.routes import density_of
 from tcellbayes._errors import log
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS, Convergence, convergence
@@ -14,12 +16,10 @@ from tcellbayes._posterior.groups import assemble
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import by_parameter
 from tcellbayes._sampler.chains import Chains, Draws
-from tcellbayes._sampler.libraries import versions
 from tcellbayes._sampler.nuts import Stage
 from tcellbayes._sampler.optima import find_optima
 from tcellbayes._sampler.options import DEFAULT_DRAWS, SamplerOptions, available_cores
 from tcellbayes._sampler.remedies import gains
-from tcellbayes._sampler.routes import density_of
 
 RIVAL_MASS = 0.05  # a mode with this fraction of the best one's mass gets a chain, and a mention
 MOST_DRAWS = 20_000  # made by each chain, if the user left their number open

@@ -5,8 +5,8 @@ import pytest
 
 from tcellbayes import InputError
 from tcellbayes._cytometry.sheet import describe
-from tcellbayes._files.cells import Findings
 from tcellbayes._files.options import Options
+from tcellbayes._files.sheets.cells import Findings
 
 
 def described(files, columns=None, beads_added=None, **options):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import tcellbayes as tb
-from tcellbayes._files import sheets, text
+from tcellbayes._files.sheets import loading as sheets
+from tcellbayes._files.sheets import text
 
 CSV = "condition,time_h,gen0,gen1\n{},48,500,700\n"
 ROWS = [["time_h", "gen0", "gen1"], [48, 500, 700]]

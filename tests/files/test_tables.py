@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tcellbayes as tb
-from tcellbayes._files.vocabulary import gate_of
+from tcellbayes._files.labels.vocabulary import gate_of
 
 FLOWJO = """
     ,L/CD4/Gen 0 | Count,L/CD4/Gen 1+ | Count,L/CD4/Gen 1+/IFNg+ | Count,L/CD4/Gen 0 | Freq. of Parent,\

@@ -9,8 +9,8 @@ import pytest
 import xlwt
 
 import tcellbayes as tb
-from tcellbayes._files import sheets
-from tcellbayes._files.cells import Findings
+from tcellbayes._files.sheets import loading as sheets
+from tcellbayes._files.sheets.cells import Findings
 
 ROWS = [["time_h", "mouse", "G0", "G1"], [24, "µ1", 900.5, 100], [48, "µ1", 400, 700]]
 EXPECTED = {"24 µ1": [900.5, 100], "48 µ1": [400, 700]}

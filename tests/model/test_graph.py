@@ -6,8 +6,8 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import tcellbayes as tb
+from tcellbayes._density.kernel_density import Density
 from tcellbayes._posterior import prediction
-from tcellbayes._sampler.density import Density
 from tests.processes import interpreted, typical, untidy
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import tcellbayes as tb
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._report import shown
+from tcellbayes._report.pages import display_tables
 from tcellbayes._report.tables import Tables
 
 QUICK = {"draws": 200, "tune": 320, "chains": 2, "starts": 3, "seed": 1, "progress": False}
@@ -69,7 +69,7 @@ def test_bad_options_are_refused_with_the_remedy(data, settings, words):
 def test_organs_with_fates_of_their_own_each_show_their_indices(data, fit):
     own = tb.Model(data, outside="by_organ", initial_cells=1e4).sample(**QUICK | {"draws": 20, "tune": 0, "starts": 1})
     for found, organs in ((own, ["spleen", "iliac"]), (fit, ["each organ"])):
-        table = shown.indices(Tables(found._posterior, Interval()))
+        table = display_tables.indices(Tables(found._posterior, Interval()))
         assert set(table["Compartment"]) == {"draining", *organs}
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import tcellbayes as tb
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._report.methods import methods
-from tcellbayes._report.page import cell
+from tcellbayes._report.pages.methods import methods
+from tcellbayes._report.pages.page import cell
 
 
 def test_the_command_writes_beside_the_fit_without_pymc(timed_fit, tmp_path):

@@ -9,14 +9,16 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 import tcellbayes as tb
-from tcellbayes._kernels import ahead
+from tcellbayes._density import kernel_density as density
+from tcellbayes._density import shortcut
+from tcellbayes._density.preconditioner import Frame
+from tcellbayes._kernels import precompile
 from tcellbayes._kernels.full import all_harvests
 from tcellbayes._posterior.diagnostics import Convergence
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._report.methods import methods
-from tcellbayes._sampler import density, nuts, optima, sampling, shortcut
+from tcellbayes._report.pages.methods import methods
+from tcellbayes._sampler import nuts, optima, sampling
 from tcellbayes._sampler.chains import Chains
-from tcellbayes._sampler.frame import Frame
 from tcellbayes._sampler.nutpie_models import nutpie_model
 from tcellbayes._sampler.optima import Optimum
 from tcellbayes._sampler.options import SamplerOptions
@@ -72,7 +74,7 @@ def test_one_compilation_serves_every_shape_and_setting(fit):
     tb.Model(data, "in_vivo", step=4, priors={"division_hours": [10, 40]}).sample(
         10, tune=20, chains=1, starts=1, progress=False
     )
-    for kernel, signature in (ahead.HERE | ahead.THERE).items():
+    for kernel, signature in (precompile.HERE | precompile.THERE).items():
         assert kernel.signatures in ([], [signature])  # none, if only the cached C function has used it
     assert all_harvests.signatures
 

@@ -1,0 +1,1 @@
+"""The log posterior density as a function of one free vector."""

@@ -1,0 +1,1 @@
+"""One reader for each layout of a table, and the choice between them."""

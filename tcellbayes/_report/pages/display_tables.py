@@ -1,0 +1,164 @@
+"""The verdict and the tables as a reader sees them: headed in words, with intervals in one cell."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tcellbayes._model.specification import Specification
+from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.summary import Interval
+from tcellbayes._process.network import BY_ORGAN
+from tcellbayes._quantities import sentences
+from tcellbayes._quantities.findings import COHORT
+from tcellbayes._quantities.indices import INDICES
+from tcellbayes._quantities.meanings import family, meaning
+from tcellbayes._report.pages.page import Table, Text, cell, fragment
+from tcellbayes._report.tables import Tables
+
+
+def notebook_view(posterior: Posterior) -> str:
+    tables = Tables(posterior, Interval())
+    table = Table(estimates(posterior.spec, tables.parameters), "Parameters.")
+    heading = Text(f"{run_line(posterior)}.", f"Fit of {posterior.spec.data._name}.")
+    return fragment([heading, *findings(tables), *verdict(posterior), *posterior.verdict.notices, table])
+
+
+def run_line(posterior: Posterior) -> str:
+    chains, draws = posterior.shape
+    return f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws, seed {posterior.run['seed']}"
+
+
+def findings(tables: Tables) -> list[str | Text | Table]:
+    table = tables.noted_findings
+    columns = {
+        "Finding": table["label"],
+        "Median": table.apply(sentences.estimate, axis=1),
+        "Interval": table.apply(sentences.span, axis=1),
+        "Meaning": tables.findings["definition"],
+        "prior_driven": table["prior_driven"],
+    }
+    doubt = Text("These findings may be wrong: see the verdict.", "The model MISSES the data.", "bad")
+    return [
+        *[doubt] * (not tables.posterior.verdict.fits),
+        *sentences.sentences(table),
+        Table(_like(table, columns), "Findings."),
+        Text(COHORT, tone="small"),
+    ]
+
+
+def verdict(posterior: Posterior) -> list[Text]:
+    found = posterior.verdict
+    return [
+        Text(found.convergence, "Did it converge?", "good" if found.converged else "bad"),
+        Text(found.fit, "Does the model fit?", "good" if found.fits else "bad"),
+        Text(found.determined, "What do the data determine?", "note"),
+        *[Text(found.noise, "How large were the errors?", "note")] * bool(found.noise),
+    ]
+
+
+def estimates(spec: Specification, table: pd.DataFrame) -> pd.DataFrame:
+    """Of parameters or of derived quantities."""
+    meanings = [meaning(spec, family(name)) for name in table.index]
+    columns = {
+        "heading": [Text(definition, f"{label} ({unit}).") for label, unit, definition in meanings],
+        "Name": table.index,
+        "Median": table["median"],
+        "Interval": _ranges(table["lower"], table["upper"]),
+        "Prior's interval": _ranges(table["prior_lower"], table["prior_upper"]),
+        "Narrowing": _fixed(table["narrowing"], ".2f"),
+        "Shift": _fixed(table["shift"], ".1f"),
+        "prior_driven": table["prior_driven"],
+    }
+    return _like(table, columns)
+
+
+def indices(tables: Tables) -> pd.DataFrame:
+    """Where the organs share their dynamics, the first stands for all."""
+    table, organs = tables.indices, tables.spec.network.organs
+    if len(organs) > 1 and tables.spec.network.outside != BY_ORGAN:
+        table = table[~table["compartment"].isin(organs[1:])].replace({"compartment": {organs[0]: "each organ"}})
+    marks = np.where(table["prior_driven"], ", prior-driven", "")
+    ranges = " (" + _ranges(table["lower"], table["upper"]).str.replace(" ", "\N{NO-BREAK SPACE}") + ")"
+    cells = table["median"].map(cell) + ranges.where(table["lower"] < table["upper"], "") + marks
+    keys = ["compartment", "time_h"]
+    wide = table.assign(cell=cells).pivot(index=keys, columns="quantity", values="cell")
+    wide = wide.reindex(pd.MultiIndex.from_frame(table[keys].drop_duplicates()), columns=list(INDICES)).reset_index()
+    columns = {"Compartment": wide["compartment"]} if organs else {}
+    columns["Time"] = wide["time_h"].map("{:g} h".format)
+    columns |= {f"{label}, {formula}": wide[name].fillna("–") for name, (label, _, formula) in INDICES.items()}
+    return _like(table, columns)
+
+
+def misfit(tables: Tables) -> pd.DataFrame:
+    table = tables.misfit
+    columns = {
+        "Harvest": [f"{time:g} h" for time in table.index],
+        "Misplaced cells": _fixed(table["misplaced"], ".1%"),
+        "Scatter": _fixed(table["scatter"], ".1%"),
+        "Data inside 90% bands": _fixed(table["coverage_90"], ".0%"),
+    }
+    return _like(table, columns | ({"Expected / observed total": table["total_ratio"]} if tables.spec.totals else {}))
+
+
+def chains(tables: Tables) -> pd.DataFrame:
+    table = tables.chains.reset_index()
+    table["log_density"] = _fixed(table["log_density"], ",.1f")
+    heads = {name: "BFMI" if name == "bfmi" else name.replace("_", " ").capitalize() for name in table.columns}
+    return _like(table, {head: table[name] for name, head in heads.items()})
+
+
+def mixing(tables: Tables) -> pd.DataFrame:
+    table = tables.parameters
+    table = table.loc[table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values().index[:10]]
+    columns = {
+        "Name": table.index,
+        "Bulk ESS": _fixed(table["ess_bulk"], ",.0f"),
+        "Tail ESS": _fixed(table["ess_tail"], ",.0f"),
+        "R-hat": _fixed(table["r_hat"], ".3f"),
+        "prior_driven": table["prior_driven"],
+    }
+    return _like(tables.chains, columns)
+
+
+def judged(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """Those columns, and then each contrast's ratio and how sure its direction is."""
+    higher = rows["prob_higher"]
+    ratios = with_interval(rows["ratio"], rows["ratio_lower"], rows["ratio_upper"])
+    bounds = np.where(
+        np.isinf(rows["ratio_upper"]), "over " + rows["ratio_lower"].map(cell), "under " + rows["ratio_upper"].map(cell)
+    )
+    columns = columns | {
+        "Ratio": np.select(
+            [higher.isna() | (rows["ratio_lower"] == 0) & np.isinf(rows["ratio_upper"]), rows["ratio"].notna()],
+            ["–", ratios],
+            bounds,
+        ),
+        "P(higher)": np.select(
+            [higher.isna(), higher > 0.999, higher < 0.001], ["–", "> 0.999", "< 0.001"], higher.map("{:.3f}".format)
+        ),
+        "Clearly": np.where(rows["differs"], np.where(higher > 0.5, "higher", "lower"), ""),
+        "prior_driven": rows["prior_driven"],
+    }
+    return _like(rows, columns)
+
+
+def with_interval(centre: pd.Series, lower: pd.Series, upper: pd.Series) -> list[str]:
+    """A line may break before the interval, but not inside it."""
+    rows = zip(centre, lower, upper, strict=True)
+    return ["{} ({}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{})".format(*map(cell, row)) for row in rows]
+
+
+def _ranges(lower: pd.Series, upper: pd.Series) -> pd.Series:
+    return lower.map(cell) + " to " + upper.map(cell)
+
+
+def _fixed(numbers: pd.Series, form: str) -> pd.Series:
+    return numbers.map(lambda x: "–" if np.isnan(x) else format(x, f"z{form}").replace("-", "−"))
+
+
+def _like(table: pd.DataFrame, columns: dict) -> pd.DataFrame:
+    """A table of those columns that keeps the other's interval and convergence labels."""
+    frame = pd.DataFrame(columns).reset_index(drop=True)
+    frame.attrs = dict(table.attrs)
+    return frame

@@ -1,0 +1,172 @@
+"""The report on one fit: which sections it has, and what they say."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from tcellbayes._posterior.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS
+from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.summary import LITTLE_NARROWING, LITTLE_SHIFT, Interval
+from tcellbayes._quantities.indices import NOTATION
+from tcellbayes._quantities.predictive import compartment_bins
+from tcellbayes._report.pages import display_tables, sensitivity
+from tcellbayes._report.pages.methods import methods
+from tcellbayes._report.pages.page import Picture, Section, Table, Text, page_path, write_page
+from tcellbayes._report.plots import data as data_plots
+from tcellbayes._report.plots import diagram
+from tcellbayes._report.plots import estimates as estimate_plots
+from tcellbayes._report.plots.svg import uncollected
+from tcellbayes._report.tables import Tables
+
+_MOST_ROWS = 6  # of panels in one figure on a printed page
+
+
+@uncollected()
+def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: Interval, study: Any) -> Path:
+    path, tables, data = page_path(path), Tables(posterior, interval), posterior.spec.data
+    study = sensitivity.study_of(posterior, study, interval)
+    sections = [
+        Section("Findings", display_tables.findings(tables)),
+        Section("Verdict", [*display_tables.verdict(posterior), *sensitivity.alarm(study), *_notices(posterior)]),
+        _data(tables),
+        _parameters(tables),
+        _derived(tables),
+        _indices(tables),
+        _identifiability(tables),
+        sensitivity.section(study),
+        _diagnostics(tables),
+        _settings(tables),
+        Section("Methods", [methods(posterior, interval)]),
+    ]
+    title = f"T cell kinetics: {', '.join([data._name, *data.conditions])}"
+    subtitle = (
+        f"{display_tables.run_line(posterior)}. Estimates are posterior medians with {interval} credible intervals."
+    )
+    return write_page(path, title, sections, subtitle=subtitle, converged=tables.converged)
+
+
+def _notices(posterior: Posterior) -> list[Text]:
+    reading = " ".join(posterior.spec.data.notes)
+    names = "gamma (γ) is division, delta (δ) staying and alpha (α) death; brackets hold the generations."
+    names += " m is migration, and rho (ρ) each organ's share of it." * bool(posterior.spec.network.organs)
+    names += " The last generation includes all later ones." * posterior.spec.network.pooled_last_gate
+    notices = [Text(names, "Names."), Text(" ".join(posterior.verdict.notices), "How the data were used.")]
+    return notices + [Text(reading, "How they were read.")] * bool(reading)
+
+
+def _data(tables: Tables) -> Section:
+    spec, names = tables.spec, list(compartment_bins(tables.spec))
+    together = len(names) <= data_plots.MOST_COLUMNS and len(spec.samples.harvests) <= _MOST_ROWS
+    profiles = [data_plots.predictive(tables)] if together else [data_plots.predictive(tables, name) for name in names]
+    if spec.totals:
+        totals = "The band is for the expected number. Single samples scatter around it, within the orange bars."
+    else:
+        totals = "Cell numbers were not fitted. Frequencies leave overall death open, so the prior sets these curves."
+    return Section(
+        "Data and predictions",
+        [
+            *(Picture(fig, "Each point is one replicate; each panel has its own scale.") for fig in profiles),
+            Picture(data_plots.totals(tables), totals),
+            Picture(
+                data_plots.residuals(tables),
+                "Each frequency's distance from its prediction, in predictive standard deviations. About 95% should "
+                "lie in the grey band, with no trend.",
+            ),
+            Table(
+                display_tables.misfit(tables),
+                "Fit at each harvest. Misplaced cells would have to change bin for the prediction to match the "
+                "replicates' mean; scatter is what the replicates' variation alone would misplace.",
+            ),
+        ],
+    )
+
+
+def _parameters(tables: Tables) -> Section:
+    arrows = "An arrow's width is the organ's share of the migrants; a hollow arrow is prior-driven."
+    return Section(
+        "Parameters",
+        [
+            Picture(
+                estimate_plots.parameters(tables), "Where the blue line is as long as the grey bar, little was learnt."
+            ),
+            *([Picture(diagram.network(tables), arrows)] if tables.spec.network.organs else []),
+            Table(display_tables.estimates(tables.spec, tables.parameters), "Parameters."),
+        ],
+    )
+
+
+def _derived(tables: Tables) -> Section:
+    return Section(
+        "Times, half-lives and flows",
+        [
+            Picture(estimate_plots.derived(tables), "Generation 0's time to division counts from the start."),
+            Table(display_tables.estimates(tables.spec, tables.derived), "Derived quantities."),
+        ],
+    )
+
+
+def _indices(tables: Tables) -> Section:
+    organs = " The model has no undivided cells in the organs, so theirs count divided cells only."
+    return Section(
+        "Proliferation indices",
+        [
+            f"{NOTATION} The names are FlowJo's; other programs give the same names to other ratios, so quote the "
+            "formula. Death, migration and a last gate that holds several generations bias these indices, but not "
+            "the quantities above." + organs * bool(tables.spec.network.organs),
+            Picture(data_plots.indices(tables), "Indices of the expected counts, and of each replicate's own."),
+            Table(display_tables.indices(tables), "Indices of the expected counts."),
+        ],
+    )
+
+
+def _identifiability(tables: Tables) -> Section:
+    return Section(
+        "What the data determine",
+        [
+            "On the scale that makes a quantity's prior a standard normal, its shift is the posterior mean and its "
+            "narrowing is one minus the posterior variance: 0 if nothing was learnt, 1 if it is known exactly. "
+            f"It is prior-driven if it narrowed by less than {LITTLE_NARROWING:g} and shifted by less than "
+            f"{LITTLE_SHIFT:g}, or if data of this kind cannot fix it, however narrow it looks.",
+            Picture(estimate_plots.identifiability(tables), "Grey marks where the posterior is close to the prior."),
+        ],
+    )
+
+
+def _diagnostics(tables: Tables) -> Section:
+    return Section(
+        "Sampler diagnostics",
+        [
+            f"A fit has converged if every R-hat is at most {MAX_R_HAT}, every bulk and tail effective sample size "
+            f"(ESS) is at least {MIN_ESS}, and under {MAX_DIVERGENT:.1%} of the draws diverged. This one has "
+            f"{tables.posterior.convergence.figures}.",
+            Picture(estimate_plots.trace(tables), "Chains that have converged overlap and show no trend."),
+            Table(
+                display_tables.chains(tables), "Chains. A BFMI below 0.3 suggests that the tails were poorly explored."
+            ),
+            Table(display_tables.mixing(tables), "The ten parameters with the smallest effective sample size."),
+        ],
+    )
+
+
+def _settings(tables: Tables) -> Section:
+    groups = {
+        name: rows[["name", "value"]].rename(columns=str.title) for name, rows in tables.settings.groupby("group")
+    }
+    leads = {
+        "setting": "Every setting, with priors that this model does not use; a range is [low, high, probability].",
+        "sampling": "Sampling.",
+        "version": "Versions that made the fit.",
+    }
+    listed = {name: "; ".join(groups[name]["Name"] + " = " + groups[name]["Value"]) for name in leads}
+    return Section(
+        "Settings and priors",
+        [
+            Table(groups["model"], "The model."),
+            Table(
+                groups["prior"],
+                "Priors. “fates” is (α, δ, γ); “division” is γ / (γ + δ); “steps” are changes in logit from one "
+                "generation to the next.",
+            ),
+            *(Text(listed[name], lead, "small") for name, lead in leads.items()),
+        ],
+    )

@@ -1,0 +1,1 @@
+"""Figures, drawn from tables that users can also get."""
