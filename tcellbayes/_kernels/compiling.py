@@ -8,6 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
+
+from tcellbayes._kernels.cache import KernelCache, toolchain
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from tcellbayes\.(_kernels|_process)(?:\.| import )(\w+)", re.MULTILINE)
@@ -17,29 +21,35 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 @cache
 def stamp(path: Path) -> str:
-    """A digest of a module and of all that its kernels can depend on. Numba notices only the module's own file."""
+    """A digest of a module, of all that its kernels can depend on, and of what compiles them."""
     source = path.read_text(encoding="utf-8")
     imported = [stamp(_PACKAGE / room / f"{name}.py") for room, name in _IMPORT.findall(source)]
-    return sha256("".join([source, *imported]).encode()).hexdigest()[:12]
+    return sha256("".join([toolchain(), source, *imported]).encode()).hexdigest()[:12]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk if any cache folder can be written. A kernel releases Python's lock."""
-    return _cached(function, partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **_OPTIONS))
+    return _cached(function, numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS))
 
 
 def c_function(signature: Any) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
     """The same for a C function. Calling the result compiles it, once."""
-    return lambda function: cache(lambda: _cached(function, partial(numba.cfunc, signature, **_OPTIONS)))
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        # `numba.cfunc` would compile before it could be given a cache.
+        callback = _cached(function, partial(CFunc, sig=normalize_signature(signature), locals={}, options=_OPTIONS))
+        callback.compile()
+        return callback
+
+    return lambda function: cache(partial(compiled, function))
 
 
 def _cached(function: Callable[..., Any], compiler: Callable[..., Any]) -> Any:
-    """The cache's files are named after the function, so its name is given the stamp."""
+    """Our cache and PyTensor's know a kernel by its name, so the name is given the stamp."""
     function.__qualname__ = f"{function.__name__}_{stamp(Path(function.__code__.co_filename))}"
-    try:
-        return compiler(cache=True)(function)
-    except RuntimeError:
-        return compiler()(function)
+    compilable = compiler(function)
+    compilable._cache = KernelCache(function)
+    return compilable
 
 
 # For what only kernels call.
