@@ -7,7 +7,7 @@ import pandas as pd
 
 from tcellbayes._experiment import scaling
 from tcellbayes._experiment.names import settle
-from tcellbayes._experiment.units import infer_unit, sample_columns, titled_unit, unit_from_sums
+from tcellbayes._experiment.units import infer_unit, sample_columns, titled_unit, unit_from_sums, without_idle_through
 from tcellbayes._files.labels.factors import scales_by_beads
 from tcellbayes._files.labels.headers import columns_option
 from tcellbayes._files.labels.quantities import Numbers
@@ -22,8 +22,8 @@ MAX_COMPARTMENTS = 20
 
 def settle_conventions(table: Table, options: Options, findings: Findings) -> Decimal:
     """The decimal mark, and in `table` the unit of time. All conditions are evidence of both."""
-    cells = (c for r in table.records for c in (r.time, r.value, r.events, r.count_sd, r.beads, r.dilution) if c)
-    numbers = Numbers(cells, options.decimal, findings)
+    cells = [c for r in table.records for c in (r.time, r.value, r.events, r.count_sd, r.beads, r.dilution) if c]
+    numbers = Numbers([*cells, *table.totals], options.decimal, findings)
     if not options.time_unit and not table.time_unit:
         table.time_unit = numbers.assume_unit(record.time for record in table.records)
     return numbers.decimal
@@ -35,6 +35,7 @@ def assemble(table: Table, options: Options, decimal: Decimal, findings: Finding
     frame = _parse(table, options, numbers, findings)  # its index is the position of each record
     _check_limits(frame, records, findings)
     _check_duplicates(frame, table, findings)
+    _check_overlaps(frame, records, findings)
     _check_pooling(frame, records, findings)
     frame = _without_empty_samples(frame, records, findings)
     by_beads = scales_by_beads(options) and not table.scaled
@@ -52,6 +53,8 @@ def assemble(table: Table, options: Options, decimal: Decimal, findings: Finding
                 f"the values are percentages, and beads scale only events. Export the counts, or see {option('unit')}.",
             )
         frame, unit = scaling.by_beads(frame, records, options, numbers, findings), "cells"
+    if table.totals:
+        frame, unit = scaling.by_totals(frame, table, unit, numbers, findings)
     if any(record.dilution for record in records):
         if scaled:
             findings.warn("The dilution was not applied, since counts beside their events are taken to be scaled.")
@@ -59,7 +62,7 @@ def assemble(table: Table, options: Options, decimal: Decimal, findings: Finding
             frame = scaling.by_dilution(frame, records, unit, numbers, findings)
     findings.raise_problems()
     _note_gaps(frame, findings)
-    return frame.reset_index(drop=True), unit
+    return without_idle_through(frame).reset_index(drop=True), unit
 
 
 def _parse(table: Table, options: Options, numbers: Numbers, findings: Findings) -> pd.DataFrame:
@@ -72,6 +75,7 @@ def _parse(table: Table, options: Options, numbers: Numbers, findings: Findings)
             "replicate": "1",
             "compartment": organ_of(source) or source,
             "generation": [record.generation.number for record in records],
+            "through": [record.generation.number + record.span - 1 for record in records],
             "count": [numbers.count(record.value) * record.scale for record in records],
         }
     )
@@ -101,10 +105,10 @@ def _bin_columns(frame: pd.DataFrame) -> list[str]:
 
 
 def _check_limits(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
-    if beyond := [record for record in records if record.generation.number > MAX_GENERATION]:
+    if len(beyond := frame["through"][frame["through"] > MAX_GENERATION]):
         findings.problem(
-            beyond[0].value,
-            f"generation {listing(record.generation.number for record in beyond)} is beyond the limit of "
+            records[beyond.index[0]].value,
+            f"generation {listing(beyond)} is beyond the limit of "
             f"{MAX_GENERATION}. Correct it, or pool the late generations in one gate such as 10+.",
         )
     compartments = frame["compartment"].drop_duplicates()
@@ -133,11 +137,31 @@ def _check_duplicates(frame: pd.DataFrame, table: Table, findings: Findings) -> 
             findings.problem(record.value, f"duplicate of {earlier.place}: the same sample and generation. {remedy}")
 
 
+def _check_overlaps(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
+    if not len(merged := frame[frame["through"] > frame["generation"]]):
+        return
+    names = frame["generation"].astype(str) + ("-" + frame["through"].astype(str)).where(
+        frame.index.isin(merged.index), ""
+    )
+    ordered = frame.sort_values("generation", kind="stable").assign(name=names)
+    before = ordered.groupby([*sample_columns(frame), "compartment"], dropna=False)[
+        ["generation", "through", "name"]
+    ].shift()
+    overlapping = (before["generation"] < ordered["generation"]) & (ordered["generation"] <= before["through"])
+    pairs = pd.DataFrame({"first": before["name"], "second": ordered["name"]})[overlapping].drop_duplicates()
+    for position, first, second in pairs.itertuples():
+        findings.problem(
+            records[position].value,
+            f"the gates {first} and {second} overlap. Delete or rename one, so that each cell is counted once.",
+        )
+    findings.note(f"Each merged gate ({listing(names[merged.index])}) holds the sum of its generations.")
+
+
 def _check_pooling(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
     condition = frame["condition"] if "condition" in frame else [0] * len(frame)
-    last = frame.groupby(condition)["generation"].transform("max")
+    last = frame.groupby(condition)["through"].transform("max")
     pooled = [(record, top) for record, top in zip(records, last, strict=True) if record.generation.pooled]
-    if early := [(record, top) for record, top in pooled if record.generation.number < top]:
+    if early := [(record, top) for record, top in pooled if record.generation.number + record.span <= top]:
         record, top = early[0]
         findings.problem(
             record.value,
@@ -188,7 +212,8 @@ def _check_percentages(frame: pd.DataFrame, records: Sequence[Record], unit: Uni
 
 
 def _note_gaps(frame: pd.DataFrame, findings: Findings) -> None:
-    present = set(frame["generation"])
+    gates = set(zip(frame["generation"], frame["through"], strict=True))
+    present = {generation for first, last in gates for generation in range(first, last + 1)}
     parts = frame.groupby("condition", sort=False)["generation"].min() if "condition" in frame else pd.Series()
     if 0 not in present or parts.any():
         where = f" in {listing(parts.index[parts > 0])}" if 0 in present else ""

@@ -8,7 +8,7 @@ import pandas as pd
 from tcellbayes._errors import InputError, suggest
 from tcellbayes._experiment import overview
 from tcellbayes._experiment.names import find_name
-from tcellbayes._experiment.units import resembles_percentages, sample_columns
+from tcellbayes._experiment.units import last_generations, resembles_percentages, sample_columns, without_idle_through
 from tcellbayes._files.labels.vocabulary import DEFAULT_SOURCE
 from tcellbayes._files.options import Unit
 from tcellbayes._files.sheets.cells import option
@@ -39,6 +39,7 @@ class Experiment:
     # time_h (float), replicate (str), compartment (str), generation (int), count (float, NaN where not
     # measured), and optionally condition (str), events (float, the acquired events behind the count) and
     # count_sd (float, in the unit of count: the standard deviation from assigning events to generations).
+    # Only if some gate is merged, through (int) is the last generation of each gate, and generation its first.
     _table: pd.DataFrame
     source: str = DEFAULT_SOURCE
     unit: Unit = "cells"
@@ -68,7 +69,7 @@ class Experiment:
     @property
     def last_generation(self) -> int:
         """The paper's p."""
-        return int(self._table["generation"].max())
+        return int(last_generations(self._table).max())
 
     def select(self, condition: str | float) -> "Experiment":
         """The experiment of one condition, named in any letter case or, like a dose, by its number."""
@@ -77,7 +78,8 @@ class Experiment:
         name = find_name(condition, self.conditions)
         if name is None:
             raise InputError(f"{self.origin}: no condition {condition!r}. {suggest(str(condition), self.conditions)}")
-        return replace(self, _table=self._table[self._table["condition"] == name].reset_index(drop=True))
+        table = without_idle_through(self._table[self._table["condition"] == name])
+        return replace(self, _table=table.reset_index(drop=True))
 
     def to_frame(self, *, events: bool = False) -> pd.DataFrame:
         """The tidy table; with ``events=True``, also the columns ``events`` and ``count_sd`` where they are known."""

@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 
-from tcellbayes._experiment.units import MEANINGS, sample_columns
+from tcellbayes._experiment.units import MEANINGS, last_generations, sample_columns
 from tcellbayes._files.options import Unit
 from tcellbayes._files.sheets.cells import listing
 
@@ -19,7 +19,7 @@ def facts(table: pd.DataFrame, source: str, unit: Unit) -> Facts:
         ("Values", MEANINGS[unit] + (", with the acquired events behind them" if "events" in table else "")),
         ("Source", source),
         ("Organs", ", ".join(organs) or "none, so no migration"),
-        ("Generations", listing(f"0 to {part['generation'].max()}" for _, part in parts)),
+        ("Generations", listing(f"0 to {last_generations(part).max()}" for _, part in parts)),
     ]
     for name, part in parts:
         replicates = part.groupby("time_h")["replicate"].nunique()
@@ -55,7 +55,8 @@ def as_html(title: str, lines: Facts, notes: tuple[str, ...]) -> str:
 
 def _not_measured(part: pd.DataFrame, source: str) -> int:
     """How many of the bins that the model has, in the samples that were taken, have no value."""
-    last, organs = int(part["generation"].max()), len(set(part["compartment"]) - {source})
-    modelled = part[(part["compartment"] == source) | (part["generation"] > 0)]
+    last, organs = int(last_generations(part).max()), len(set(part["compartment"]) - {source})
+    first = part["generation"].clip(lower=(part["compartment"] != source).astype(int))
+    measured = (last_generations(part) - first + 1)[part["count"].notna()]
     samples = len(part.drop_duplicates(sample_columns(part)))
-    return samples * (last + 1 + organs * last) - int(modelled["count"].count())
+    return samples * (last + 1 + organs * last) - int(measured.sum())

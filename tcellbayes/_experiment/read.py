@@ -57,8 +57,9 @@ def read(
         The name of a worksheet, or its position counted from 1.
     columns : mapping, optional
         Your headers for ``time``, ``replicate``, ``compartment``, ``condition``, ``generation``, ``count``,
-        ``events``, ``count_sd``, ``beads``, ``beads_added``, ``dilution``, ``gate``, ``sample`` and ``gen0``,
-        ``gen1``, ... ``"Exp+Mouse"`` joins two columns into one label, and ``""`` says that there is no such column.
+        ``events``, ``count_sd``, ``beads``, ``beads_added``, ``dilution``, ``total``, ``total_events``, ``gate``,
+        ``sample`` and ``gen0``, ``gen1``, ... ``"Exp+Mouse"`` joins two columns into one label, and ``""`` says that
+        there is no such column.
     time_unit : {"hours", "days", "weeks", "minutes", "seconds"}, optional
         The unit of times that are bare numbers. The result is always in hours.
     unit : {"cells", "events", "percent", "share"}, optional

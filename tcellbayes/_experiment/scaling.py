@@ -1,4 +1,4 @@
-"""From what was counted to cells: by beads, and by a dilution."""
+"""From what was counted to cells: by beads, by a dilution, and by the total that percentages are of."""
 
 import math
 import re
@@ -9,9 +9,11 @@ import pandas as pd
 from tcellbayes._experiment.units import sample_columns
 from tcellbayes._files.labels.headers import columns_option
 from tcellbayes._files.labels.quantities import Numbers
+from tcellbayes._files.labels.totals import multiplier_of
+from tcellbayes._files.labels.vocabulary import TOTAL_ROLES
 from tcellbayes._files.options import Options, Unit
-from tcellbayes._files.records import Record
-from tcellbayes._files.sheets.cells import Cell, Findings, option
+from tcellbayes._files.records import Record, Table
+from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
 
 
 def by_beads(
@@ -58,6 +60,71 @@ def by_dilution(
     factors = _per_sample(frame, records, "dilution", factor, findings)
     (findings.note if (factors == 1).all() else findings.warn)(f"Counts were multiplied by the dilution. {ignore}")
     return _scaled(frame, factors)
+
+
+def by_totals(
+    frame: pd.DataFrame, table: Table, unit: Unit, numbers: Numbers, findings: Findings
+) -> tuple[pd.DataFrame, Unit]:
+    """Percentages beside their total cells become cells; beside their total events, events."""
+    if unit not in {"percent", "share"}:
+        findings.note(f"{listing(table.totals.values())} was not applied, since the values are not percentages.")
+        return frame, unit
+    keys = [frame[key] for key in (*sample_columns(frame), *(["compartment"] if unit == "percent" else []))]
+    sums = frame["count"].groupby(keys, dropna=False).transform("sum")
+    whole = 1 if 0.5 < sums.max() <= 1.03 and not any(r.value.text.endswith("%") for r in table.records) else 100
+    totals = {role: _totals(frame, table, role, keys, sums, numbers, findings) for role in TOTAL_ROLES}
+    values = "fractions" if whole == 1 else "percentages"
+    cells, events = totals["total"], totals["total_events"]
+    for role in (role for role in TOTAL_ROLES if totals[role] is not None):
+        names = listing(
+            table.totals[cell] for record in table.records if (cell := getattr(record, role)) in table.totals
+        )
+        findings.warn(
+            f"The {values} were turned into {'cell numbers' if role == 'total' else 'events'} by the totals in "
+            f"{names}. If they are not {values} of those totals, use --columns {role}= (columns= in Python)."
+        )
+    if cells is None:
+        return (frame, unit) if events is None else (_scaled(frame, events / whole), "events")
+    counted = frame if events is None else frame.assign(events=frame["count"] * events / whole)
+    return _scaled(counted, cells / whole), "cells"
+
+
+def _totals(
+    frame: pd.DataFrame,
+    table: Table,
+    role: str,
+    keys: list[pd.Series],
+    sums: pd.Series,
+    numbers: Numbers,
+    findings: Findings,
+) -> pd.Series | None:
+    """The total of each row; None, with a notice, if the percentages must stay as they are."""
+    cells: dict[int, Cell] = {at: cell for at in frame.index if (cell := getattr(table.records[at], role))}
+    if not (names := [table.totals[cell] for cell in cells.values() if cell in table.totals]):
+        return None
+    kept = f"The values stay percentages, and {listing(names)} was not applied"
+    multipliers = {name: multiplier_of(name.text) for name in set(names)}
+    if None in multipliers.values():
+        findings.warn(f"{kept}, since its multiplier is unclear. Write it as x10^6, or multiply out.")
+        return None
+    read = {
+        cell: numbers.count(cell) * (multipliers[table.totals[cell]] or 1)
+        for cell in dict.fromkeys(cells.values())
+        if cell in table.totals
+    }
+    given = pd.Series({at: read.get(cell, math.nan) for at, cell in cells.items()}, frame.index, dtype=float)
+    totals = given.groupby(keys, dropna=False).transform("first")
+    lacking, unlike = frame.index[totals.isna() & (sums > 0)], frame.index[given.notna() & (given != totals)]
+    if ((given - sums).abs() <= 0.03 * sums)[given.notna()].all() or given.dropna().isin([100, 1]).all():
+        findings.note(f"{kept}, since it only adds them up.")
+    elif len(lacking):
+        place = cells.get(lacking[0], table.records[lacking[0]].value).place
+        findings.warn(f"{kept}, since there is no total in {place}. Fill it in, or blank that sample's percentages.")
+    elif len(unlike):
+        findings.warn(f"{kept}, since {cells[unlike[0]].place} gives its sample a second total. Give each one.")
+    else:
+        return totals.fillna(0)
+    return None
 
 
 def _scaled(frame: pd.DataFrame, factors: pd.Series) -> pd.DataFrame:

@@ -18,6 +18,17 @@ def sample_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in ("condition", "time_h", "replicate") if name in frame]
 
 
+def last_generations(frame: pd.DataFrame) -> pd.Series:
+    """The last generation in the gate of each row."""
+    return frame["through" if "through" in frame else "generation"]
+
+
+def without_idle_through(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table has the column ``through`` only if some gate is merged."""
+    merged = (last_generations(frame) > frame["generation"]).any()
+    return frame if merged else frame.drop(columns="through", errors="ignore")
+
+
 def unit_from_sums(frame: pd.DataFrame) -> Unit | None:
     """The kind of percentage, if every compartment or else every sample adds up to 100, or every one to 1."""
     sample = sample_columns(frame)

@@ -28,6 +28,9 @@ class Record(NamedTuple):
     beads_added: Cell | None = None
     dilution: Cell | None = None
     word: str = ""  # of its `Gate`
+    span: int = 1  # the generations in its gate, however they are renumbered
+    total: Cell | None = None  # the cells of which `value` is a percentage
+    total_events: Cell | None = None
 
     @property
     def sample(self) -> tuple[str | float | None, ...]:
@@ -38,8 +41,9 @@ class Record(NamedTuple):
 def record(value: Cell, gate: Gate, labels: Labels) -> Record:
     get = labels.get
     described = labels["time"], get("replicate"), get("compartment"), get("condition")
-    factors = get("beads"), get("beads_added"), get("dilution")
-    return Record(value, gate.generation, *described, get("events"), get("count_sd"), 1.0, *factors, gate.word)
+    factors = 1.0, get("beads"), get("beads_added"), get("dilution")
+    rest = *factors, gate.word, gate.generation.span, get("total"), get("total_events")
+    return Record(value, gate.generation, *described, get("events"), get("count_sd"), *rest)
 
 
 @dataclass
@@ -57,6 +61,7 @@ class Table:
     counted: bool = False  # the headers say that the numbers are counts, whatever a title says
     scaled: bool = False  # the records are scaled by their beads already
     percent_title: Cell | None = None
+    totals: dict[Cell, Cell] = field(default_factory=dict)  # the name of the column or row of each total
     conditions: dict[int, Cell] = field(default_factory=dict)  # of the faulty rows that gave no record
 
 

@@ -36,12 +36,12 @@ def column(data, name):
         ("Live/Gen 3 | Median (PE-A)", None),
         ("Live/Gen 3/CD44+ | Count", None),
         ("IgG1", None),
-        ("Gen 3-4", None),
+        ("Gen 4-3", None),
     ],
 )
 def test_generation_headers(header, generation):
     gate = gate_of(header)
-    assert (gate and gate.generation) == generation
+    assert (gate and gate.generation[:2]) == generation
 
 
 def test_own_column_names(text_file, refusal):
@@ -104,10 +104,10 @@ def test_unquoted_thousands_are_not_split_silently(text_file, refusal):
     assert "the row has 4 fields and the header 3" in refusal(text_file("day,G0,G1\n2,1,500,700\n"))
 
 
-def test_a_range_of_generations_is_not_dropped(text_file, refusal):
+def test_a_range_can_be_named_as_the_pooled_last_gate(text_file):
     path = text_file("day,Gen 0,Gen 1,Gen 2-5\n2,500,700,900\n")
-    assert "joins several generations" in refusal(path)
-    assert column(tb.read(path, columns={"gen2": "Gen 2-5"}), "count") == [500, 700, 900]
+    data = tb.read(path, columns={"gen2": "Gen 2-5"})
+    assert (column(data, "count"), data.last_generation) == ([500, 700, 900], 2)
 
 
 @pytest.mark.parametrize("header", ["day,mouse,dLN G0,dLN G1,SPL G0,SPL G1", ",,dLN,,SPL,\nday,mouse,G0,G1,G0,G1"])

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from tcellbayes._files.labels.headers import columns_option, wanted_columns
+from tcellbayes._files.labels.totals import total_of
 from tcellbayes._files.labels.vocabulary import FACTOR_ROLES, LABEL_ROLES, Gate, fold, role_of, split_statistic
 from tcellbayes._files.options import Options
-from tcellbayes._files.records import Labels, Record, record
+from tcellbayes._files.records import Labels, Record, Table, record
 from tcellbayes._files.sheets.cells import Cell, Findings, option
 
 
@@ -47,8 +48,8 @@ def not_applied(name: Cell) -> str:
     )
 
 
-def with_factors(counts: Iterable[Count], options: Options, findings: Findings) -> list[Record]:
-    """The records of the generations, each with the factors that other rows give for its sample."""
+def with_factors(counts: Iterable[Count], table: Table, options: Options, findings: Findings) -> list[Record]:
+    """The records of the generations, each with the factors and totals that other rows give for its sample."""
     counts, roles = list(counts), factor_roles(options)
     factors: dict[tuple[str, ...], Labels] = {}
     found: Labels = {}
@@ -63,6 +64,9 @@ def with_factors(counts: Iterable[Count], options: Options, findings: Findings) 
             else:
                 found.setdefault(role, count.name)
                 findings.accounted.add(count.value)
+        elif count.gate is None and (role := total_of(count.name.text)) and role not in wanted_columns(options):
+            table.totals[factors.setdefault(_sample(count), {}).setdefault(role, count.value)] = count.name
+            found.setdefault(role, count.name)
     records = []
     for count in counts:
         if count.gate:

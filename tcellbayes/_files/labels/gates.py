@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from tcellbayes._files.labels.headers import Header, columns_option
+from tcellbayes._files.labels.headers import Header
 from tcellbayes._files.labels.side_by_side import group_names, role_of_names
 from tcellbayes._files.labels.vocabulary import (
     UNDIVIDED_WORDS,
@@ -61,13 +61,13 @@ def choose_gates(gates: Gates, among: Iterable[Cell], wanted: str | None, findin
     chosen: Gates = {}
     for name in matching:
         chosen |= _one_statistic(series[names.index(name)], findings)
-    last = max(gate.generation.number for gate in chosen.values())
+    first, last = min(cell.column for cell in chosen), max(cell.column for cell in chosen)
     for cell in among:
-        if cell not in gates and mentions_generation(cell.text) and not wanted:
+        if cell not in gates and mentions_generation(cell.text) and not wanted and first <= cell.column <= last + 1:
             findings.problem(
                 cell,
-                f"{cell} joins several generations, which only the last gate may do. "
-                f"If it is the last, call it {last + 1}+ or use {columns_option(f'gen{last + 1}')}.",
+                f"{cell} stands among the gates, but is no range of generations; spreadsheets turn 1-3 into a date. "
+                "Head a merged gate with its first and last generation, as in Gen 1-3.",
             )
     return chosen
 
@@ -108,7 +108,9 @@ def _one_statistic(gates: Gates, findings: Findings) -> Gates:
             findings.refuse(
                 cell,
                 f"{cell} is generation {gate.generation.number}, as is {first.place}. Rename or delete one, "
-                "or name each group of columns in the row above.",
+                "or name each group of columns in the row above."
+                if gate.generation.span == chosen[first].generation.span
+                else f"the gates {first} and {cell} overlap. Delete one, so that each cell is counted once.",
             )
     numbers = {gate.generation.number for gate in chosen.values()}
     for cell, gate in gates.items():

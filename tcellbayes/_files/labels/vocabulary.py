@@ -60,6 +60,7 @@ _ROLES = {
     ],
     "events": [r"events|event counts?|(?:(?:n|no|number)(?: of)?|of) events|counts? events"],
     "count_sd": ["count sd"],
+    "through": ["through"],
     "sample": [rf"(?:fcs )?(?:file|fil){_ID}|fcs", rf"sample{_ID}", rf"(?:tube|specimen){_ID}|name|id"],
     "gate": ["gate(?: (?:name|id))?|(?:sub)?(?:population|pop)s?(?: name)?|alias|node|subset"],
     "unit": ["units?"],
@@ -67,10 +68,13 @@ _ROLES = {
     "dilution": ["(?:sample )?(?:dilution|dil)(?: ?(?:factor|fold|x))?|fold dilution"],
     "beads_added": ["(?:(?:n|no|number) (?:of )?)?(?:beads? (?:added|input|spiked)|(?:added|input|spiked) beads)"],
     "beads": [],  # see `_counts_beads`
+    "total": [],  # see `totals.py`
+    "total_events": [],
 }
 ROLES = tuple(_ROLES)
 LABEL_ROLES = ("time", "replicate", "compartment", "condition")
 FACTOR_ROLES = ("beads", "beads_added", "dilution")
+TOTAL_ROLES = ("total", "total_events")
 UNDIVIDED_WORDS = ("undivided", "parent")
 
 _NODE = r"(?: ?(?:lns?|lymph ?nodes?|nodes?))?"
@@ -84,8 +88,9 @@ _ORGANS = {
 }
 
 _MORE = r" ?\+| ?plus| (?:or|and) (?:more|later|above)"
-_NUMBER = rf"(?P<sign>>=|≥|>)? ?(?P<number>\d{{1,6}})(?:[.,]0+(?:e\+?0+)?)?(?P<more>{_MORE})?"
 _WORD = r"(?:generations?|gen|divisions?|div|peak|g)"
+_RANGE = rf" ?(?P<link>[-–—−+&]|to|and) ?(?:{_WORD} ?)?(?P<last>\d{{1,2}})"
+_NUMBER = rf"(?P<sign>[<>]=?|[≥≤])? ?(?P<number>\d{{1,6}})(?:[.,]0+(?:e\+?0+)?)?(?:{_RANGE})?(?P<more>{_MORE})?"
 _NAMED_GENERATIONS = [
     re.compile(rf"(?<![a-z\d]){form}(?![a-z\d])")
     for form in (
@@ -103,6 +108,7 @@ _MISSING |= {"not measured", "-", "--", "–", "—", "."}
 class Generation(NamedTuple):
     number: int
     pooled: bool = False  # the gate also holds all later generations
+    span: int = 1  # how many generations a merged gate such as 1-3 holds
 
 
 class Gate(NamedTuple):
@@ -183,7 +189,7 @@ def unit_of(text: str) -> Unit | None:
 
 @lru_cache(maxsize=4096)
 def generation_of(text: str) -> Generation | None:
-    """The generation that a whole label names: ``3``, ``G3``, ``Div 3``, ``7+``, ``undivided``."""
+    """The generation that a whole label names: ``3``, ``G3``, ``Div 3``, ``1-3``, ``7+``, ``undivided``."""
     text = fold(text.replace("_", " "))
     matches = (pattern.fullmatch(text) for pattern in (_BARE_GENERATION, *_NAMED_GENERATIONS))
     return next((_generation(match) for match in matches if match), None)
@@ -199,10 +205,10 @@ def gate_of(header: str) -> Gate | None:
     leaf = fold(leaf.replace("_", " "))
     match = next((match for pattern in _NAMED_GENERATIONS if (match := pattern.search(leaf))), None)
     match = match or _BARE_GENERATION.fullmatch(re.sub(r" ?(?:\(.*\)|%)$", "", leaf))
-    if not match:
+    if not match or not (generation := _generation(match)):
         return None
     rest = words(f"{match.string[: match.start()]} {leaf[match.end() :]}")
-    if re.match(r" ?(?:-|–|to|\.) ?\d", leaf[match.end() :]):  # "Gen 3-4" is not generation 3
+    if re.match(r" ?(?:-|–|to|\.) ?\d", leaf[match.end() :]):  # "Gen 3.5" is not generation 3
         return None
     measure = f"{rest} {words(statistic)}"
     if re.search(r"\b(?:g?mfi|mean|median|mode|sd|sem|cv|geomean)\b", measure):
@@ -214,7 +220,7 @@ def gate_of(header: str) -> Gate | None:
         unit = "events"  # FlowJo's Count
     own = [word for word in rest.split() if not re.fullmatch(f"{_PERCENT}|{_COUNT}|of|parent|in", word)]
     population = "/".join(part.strip() for part in [*parents, " ".join(own)] if part.strip())
-    return Gate(_generation(match), population, unit, statistic, _word(match[0]))
+    return Gate(generation, population, unit, statistic, _word(match[0]))
 
 
 def _split_path(path: str) -> list[str]:
@@ -244,8 +250,10 @@ def split_statistic(header: str) -> tuple[str, str]:
 
 
 def mentions_generation(header: str) -> bool:
-    """Whether a header is a range of generations, which must not be passed over as an unknown column."""
-    return bool(re.fullmatch(rf"(?:.*/)?{_WORD}?[ _]?\d+ ?(?:-|–|to) ?\d+", fold(split_statistic(header)[0])))
+    """Whether a header is a faulty range of generations, or the date that a spreadsheet makes of ``1-3``."""
+    date = r"\d{4}-\d\d-\d\d(?: 00:00:00)?|\d\d?[-. ]+(?:jan|feb|mar|apr|may|jun|jul|aug|sep)|\d\d?/\d\d?/\d{2,4}"
+    text = fold(split_statistic(header)[0])
+    return bool(re.fullmatch(rf"(?:.*/)?{_WORD}?[ _]?\d+ ?(?:-|–|to) ?\d+|{date}", text))
 
 
 @lru_cache(maxsize=4096)
@@ -293,8 +301,16 @@ def is_missing(text: str) -> bool:
     return fold(text) in _MISSING
 
 
-def _generation(match: re.Match[str]) -> Generation:
+def _generation(match: re.Match[str]) -> Generation | None:
     parts = match.groupdict()
     if "number" not in parts:
         return Generation(0)
-    return Generation(int(parts["number"]) + (parts["sign"] == ">"), bool(parts["sign"] or parts["more"]))
+    number, sign, more = int(parts["number"]), parts["sign"], bool(parts["more"])
+    if parts["last"]:
+        span = int(parts["last"]) - number + 1
+        valid = not sign and span > 1 and (span == 2 or parts["link"] not in {"+", "&", "and"})
+        return Generation(number, more, span) if valid else None
+    if sign in {"<", "<=", "≤"}:
+        span = number + (sign != "<")
+        return Generation(0, span=span) if span and not more else None
+    return Generation(number + (sign == ">"), bool(sign) or more)

@@ -78,7 +78,8 @@ def read_across(gates: Cell, header: Header, options: Options, findings: Finding
         )
         for (row, index), labels in entries.items()
     ]
-    table.records = with_factors(counts if by_generation else choose_rows(counts, options, findings), options, findings)
+    counts = counts if by_generation else choose_rows(counts, options, findings)
+    table.records = with_factors(counts, table, options, findings)
     if role == "sample" and not by_generation and all(r.value.text.isdigit() for r in table.records):
         table.unit = table.unit or "events"
     return table

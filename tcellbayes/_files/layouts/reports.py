@@ -61,7 +61,7 @@ def read_report(gates: Cell, header: Header, options: Options, findings: Finding
         Count(row[value.column], _path(labels["gate"], labels.get("parent")), None, labels)
         for (row, _), labels in entries.items()
     ]
-    table.records = with_factors(choose_rows(counts, options, findings), options, findings)
+    table.records = with_factors(choose_rows(counts, options, findings), table, options, findings)
     return table
 
 

@@ -69,6 +69,7 @@ def read_stack(tables: list[Header], read: Callable[[Header], Table], findings: 
         whole.records += part.records
         whole.unused += part.unused
         whole.conditions |= part.conditions
+        whole.totals |= part.totals
         whole.repeats_are_replicates &= part.repeats_are_replicates
     return whole
 

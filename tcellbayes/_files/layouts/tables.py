@@ -1,5 +1,6 @@
 """The two plain layouts with a header row: tidy, and wide, of which FlowJo's tables are a kind."""
 
+import re
 from collections import defaultdict
 
 from tcellbayes._files.labels.factors import Count, factor_of, factor_roles, with_factors
@@ -7,8 +8,10 @@ from tcellbayes._files.labels.gates import choose_gates, gates_of
 from tcellbayes._files.labels.headers import Header, columns_option, no_column
 from tcellbayes._files.labels.rows import combined, labelled_rows
 from tcellbayes._files.labels.side_by_side import group_names, labels_of, role_of_names, subcolumns
+from tcellbayes._files.labels.totals import find_long_totals, find_wide_totals, total_of
 from tcellbayes._files.labels.vocabulary import (
     LABEL_ROLES,
+    TOTAL_ROLES,
     Gate,
     fold,
     gate_of,
@@ -21,7 +24,7 @@ from tcellbayes._files.labels.vocabulary import (
 )
 from tcellbayes._files.options import Options
 from tcellbayes._files.records import Labels, Table, record
-from tcellbayes._files.sheets.cells import Findings, listing
+from tcellbayes._files.sheets.cells import Cell, Findings, listing
 
 SHARED_ROLES = (*LABEL_ROLES, "sample", "unit", "source")
 
@@ -30,8 +33,9 @@ _OWN_HEADERS = {"time_h", "replicate", "compartment", "generation", "count"}  # 
 
 def read_tidy(header: Header, options: Options, findings: Findings) -> Table:
     """One row for each generation of each sample."""
-    roles = (*LABEL_ROLES, "generation", "count", "events", "count_sd", "sample", "unit", "source")
-    columns = header.choose((*roles, *factor_roles(options)), findings)
+    roles = (*LABEL_ROLES, "generation", "through", "count", "events", "count_sd", "sample", "unit", "source")
+    find_long_totals(header, findings)
+    columns = header.choose((*roles, *factor_roles(options), *TOTAL_ROLES), findings)
     if "count" not in columns and "events" in columns:
         columns["count"] = columns.pop("events")
     if "count" not in columns and (light := [c for c in header.row if measure_of(c.text) == "intensity"]):
@@ -46,20 +50,37 @@ def read_tidy(header: Header, options: Options, findings: Findings) -> Table:
     counts = []
     for labels in entries.values():
         gate = gate_in(labels, "div" if own else columns["generation"][0].text, table, options, findings)
+        if gate and "through" in labels:
+            gate = _merged(gate, labels["through"], findings)
         counts.append(Count(labels["count"], labels["generation"], gate, labels))
-    table.records = with_factors(counts, options, findings)
+    table.records = with_factors(counts, table, options, findings)
+    _name_totals(table, header)
     return table
 
 
+def _merged(gate: Gate, through: Cell, findings: Findings) -> Gate:
+    first, last = gate.generation, generation_of(through.text)
+    if last and last.number >= first.number:
+        return gate._replace(generation=first._replace(span=last.number - first.number + 1))
+    if not through.blank:
+        findings.problem(through, f"a gate that starts at generation {first.number} cannot end at {through}. Mend it.")
+    return gate
+
+
+def _name_totals(table: Table, header: Header) -> None:
+    for cell in {cell for own in table.records for cell in (own.total, own.total_events) if cell}:
+        table.totals.setdefault(cell, header.row[cell.column])
+
+
 def gate_in(labels: Labels, heading: str, table: Table, options: Options, findings: Findings) -> Gate | None:
-    """The generation of a row. A row that has none must hold beads or a dilution."""
+    """The generation of a row. A row that has none must hold beads, a dilution or a total."""
     cell = labels["generation"]
     text = reworded(cell.text, options.undivided)
     if generation_of(text) and (gate := gate_of(text)):
         return gate._replace(word="division") if not gate.word and "div" in fold(heading) else gate
-    if not factor_of(cell.text, options):
+    if not factor_of(cell.text, options) and not total_of(cell.text):
         what = "the generation is missing" if cell.blank else f"{cell} is not a generation"
-        findings.problem(cell, f"{what}. Give the number of divisions: 0, 1, 2, ... or 7+ for the last.")
+        findings.problem(cell, f"{what}. Give the number of divisions: 0, 1, 2-4, ... or 7+ for the last.")
         if "condition" in labels:
             table.conditions[cell.row] = labels["condition"]
     return None
@@ -84,7 +105,9 @@ def read_wide(header: Header, options: Options, findings: Findings) -> Table:
     described = [combined({role: populations[name]} if role else {}, apart[key]) for name, key in series]
 
     roles = factor_roles(options)
-    factors = _factors_side_by_side(header, list(series), roles, findings) if len(series) > 1 else {}
+    find_wide_totals(header, gates, findings, several=len(series) > 1)
+    factors = _factors_side_by_side(header, list(series), (*roles, *TOTAL_ROLES), findings) if len(series) > 1 else {}
+    roles += TOTAL_ROLES if len(series) == 1 else ()  # one total cannot serve several samples
     columns = header.choose((*SHARED_ROLES, *(role for role in roles if role not in factors)), findings)
     spread = [header.row[column] for own in (*series.values(), *factors.values()) for column in own]
     table, entries = labelled_rows(header, columns, spread, options, findings, described)
@@ -93,6 +116,7 @@ def read_wide(header: Header, options: Options, findings: Findings) -> Table:
     for (row, index), labels_here in entries.items():
         own_labels = labels_here | {role: row[at[index]] for role, at in factors.items()}
         table.records += [record(row[column], gate, own_labels) for column, gate in in_order[index].items()]
+    _name_totals(table, header)
     # An unknown column could be what tells repeated rows apart, and organs in rows must be matched by animal.
     by_row = any("compartment" in own and "compartment" not in described[0] for own in entries.values())
     table.repeats_are_replicates = not table.unused and not by_row
@@ -102,7 +126,7 @@ def read_wide(header: Header, options: Options, findings: Findings) -> Table:
 def _factors_side_by_side(
     header: Header, series: list[tuple[str, tuple[str, int]]], roles: tuple[str, ...], findings: Findings
 ) -> dict[str, list[int]]:
-    """The column of beads or dilution of each series, where the series do not share one."""
+    """The column of beads, dilution or total of each series, where the series do not share one."""
     found = {}
     for role in roles:
         heads = [cell for _, cell in header.candidates.get(role, [])]
@@ -132,5 +156,6 @@ def _factors_side_by_side(
 
 def _without_role(text: str) -> str:
     """``spleen`` from ``SPL beads``."""
-    name = " ".join(word for word in words(text).split() if not word.startswith(("bead", "dil", "count", "factor")))
+    stems = ("bead", "dil", "count", "factor", "tot", "cell", "event", "num")
+    name = " ".join(word for word in words(re.sub(r"\(.*?\d.*?\)", "", text)).split() if not word.startswith(stems))
     return organ_of(name) or name
