@@ -1,7 +1,7 @@
 """`batch`, and its result."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -89,10 +89,13 @@ def batch(
     **keywords
         Settings, as in `Model`; ``seed``, ``draws``, ``tune``, ``chains``, ``sampler``, ``target_accept`` and
         ``starts``, as in `Model.sample`; and the keywords of `read`, such as ``undivided`` and ``beads_added``.
+        ``condition`` may be a list.
     """
+    wanted = keywords.pop("condition", None)
+    conditions = [] if wanted is None else list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
     reading = {field.name: keywords.pop(field.name) for field in fields(Options) if field.name in keywords}
-    reader = partial(read, **reading)
-    return run_batch(data, reader, model, out, Interval(prob, kind), keywords, executor=executor, progress=progress)
+    reader, interval = partial(read, **reading), Interval(prob, kind)
+    return run_batch(data, reader, model, out, interval, keywords, conditions, executor=executor, progress=progress)
 
 
 def run_batch(
@@ -102,6 +105,7 @@ def run_batch(
     out: Folder,
     interval: Interval,
     keywords: Mapping[str, Any],
+    conditions: Sequence[Any],
     **running: Any,
 ) -> Batch:
     """`batch` with any `reader` of tables, since the command line has its own."""
@@ -109,7 +113,7 @@ def run_batch(
         raise InputError(f"out is {out!r}; give the folder in which to save the fits.")
     sampling = {field.name: keywords[field.name] for field in fields(SamplerOptions) if field.name in keywords}
     settings = load_settings(model, **{name: value for name, value in keywords.items() if name not in sampling})
-    planned = plan(_sources(data), settings, reader)
+    planned = plan(_sources(data), settings, reader, conditions)
     result = Batch(fit_all(planned, study_options(out, **sampling), interval, out=out, **running))
     write_table(for_export(result.summary()), Path(out) / TABLE)
     from tcellbayes._report.pages.overview import visit, write_overview

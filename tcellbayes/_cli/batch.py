@@ -21,7 +21,7 @@ def add_commands(commands: options.Commands) -> None:
     options.add_sampler_options(parser)
     options.add_interval_options(parser)
     executors.add_executor_options(parser)
-    reading.add_reading_options(parser)
+    reading.add_reading_options(parser, several_conditions=True)
     parser.set_defaults(run=_batch)
 
 
@@ -39,6 +39,7 @@ def _batch(args: argparse.Namespace) -> int:
             args.out,
             interval,
             keywords,
+            args.conditions,
             executor=executor,
             progress=True,
         )

@@ -28,6 +28,29 @@ _SAMPLER_FLAGS: dict[str, tuple[Any, str, str]] = {
 }
 
 
+class Once(argparse.Action):
+    """For a flag that picks one of several things, of which argparse would keep the last in silence."""
+
+    def __call__(self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        if getattr(args, self.dest) not in (None, value):
+            remedy = ", or fit them all with `tcellbayes batch`" * (self.dest == "condition")
+            parser.error(
+                f"{flag} is given as both {getattr(args, self.dest)!r} and {value!r}, but this command takes one. "
+                f"Run it once for each{remedy}."
+            )
+        setattr(args, self.dest, value)
+
+
+def add_condition_option(group: "argparse._ActionsContainer", *, several: bool) -> None:
+    """``--condition``. With `several`, the names are in the list ``args.conditions``, and reading keeps them all."""
+    if several:
+        text = "take this condition; may be repeated (default: all)"
+        group.add_argument("--condition", dest="conditions", action="append", default=[], metavar="NAME", help=text)
+        group.set_defaults(condition=None)
+    else:
+        group.add_argument("--condition", action=Once, metavar="NAME", help="keep this condition only")
+
+
 def add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(

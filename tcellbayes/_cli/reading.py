@@ -5,7 +5,7 @@ import re
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from tcellbayes._cli.options import Commands, print_table
+from tcellbayes._cli.options import Commands, Once, add_condition_option, print_table
 from tcellbayes._errors import InputError, log
 from tcellbayes._files.options import CHOICES, Options
 from tcellbayes._files.sheets.cells import Findings
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from tcellbayes._experiment.experiment import Experiment
 
 _FLAGS = {
-    "condition": ("NAME", "keep this condition only"),
     "source": ("NAME", "the compartment in which the labelled cells start (default: draining)"),
     "layout": (None, "how the table is arranged"),
     "sheet": ("NAME", "the worksheet, by name or by position from 1"),
@@ -43,13 +42,14 @@ def add_commands(commands: Commands) -> None:
     parser.set_defaults(run=_check)
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
+def add_reading_options(parser: argparse.ArgumentParser, *, several_conditions: bool = False) -> None:
     """Add a flag for each keyword of `tcellbayes.read`."""
     group = parser.add_argument_group("reading the data", "What is not given is detected.")
+    add_condition_option(group, several=several_conditions)
     for name, (metavar, text) in _FLAGS.items():
         group.add_argument(
             f"--{name.replace('_', '-')}",
-            action="append" if name == "columns" else "store",
+            action="append" if name == "columns" else Once if name in {"sheet", "gate", "samples"} else "store",
             metavar=metavar or f"{{{','.join(CHOICES[name])}}}",
             help=text,
         )

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from tcellbayes._errors import InputError, log
+from tcellbayes._errors import InputError, log, suggest
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._experiment.faults import FaultyConditions
+from tcellbayes._experiment.names import find_name
 from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior import storage
@@ -47,24 +48,47 @@ def labels(sources: Sequence[Any]) -> list[str]:
     ]
 
 
-def plan(sources: Sequence[Any] | Mapping[Any, Any], settings: Settings, read: Callable[[Any], Experiment]) -> Plan:
-    """Each fit by name, or why it cannot be made. A source that is a `Specification` keeps its own settings."""
+def plan(
+    sources: Sequence[Any] | Mapping[Any, Any],
+    settings: Settings,
+    read: Callable[[Any], Experiment],
+    conditions: Sequence[Any] = (),
+) -> Plan:
+    """Each fit by name, or why it cannot be made. A source that is a `Specification` keeps its own settings.
+
+    If `conditions` are given, each table gives those of them that it has.
+    """
     named = isinstance(sources, Mapping)
     pairs = sources.items() if isinstance(sources, Mapping) else zip(labels(sources), sources, strict=True)
     entries: list[tuple[str, Specification | InputError]] = []
+    known: list[tuple[str, ...]] = []  # the conditions of each table that could be read
     for label, source in pairs:
         data = source if isinstance(source, Specification) else attempt(read, source)
         if not isinstance(data, Experiment | FaultyConditions):
             entries.append((str(label), data))
-        elif len(data.conditions) > named:  # a name that the user chose needs no lone condition added
-            entries += [(f"{label}-{c}", attempt(_specify, data, c, settings)) for c in data.conditions]
-        else:
+            continue
+        known.append(data.conditions)
+        chosen = [c for c in data.conditions if not conditions or c in _meant(conditions, data.conditions)]
+        if conditions and not chosen:
+            entries.append((str(label), attempt(_specify, data, conditions[0], settings)))
+        elif not chosen:
             entries.append((str(label), attempt(Specification, data, settings)))
+        else:
+            lone = named and len(conditions or chosen) == 1  # a name that the user chose needs no lone condition added
+            entries += [(str(label) if lone else f"{label}-{c}", attempt(_specify, data, c, settings)) for c in chosen]
     require_distinct([name for name, _ in entries])
     errors = [str(entry) for _, entry in entries if isinstance(entry, InputError)]
     if len(errors) == len(entries):
         raise InputError("\n".join(dict.fromkeys(errors)) or "There is nothing to fit; give at least one table.")
+    for condition in conditions if known else ():
+        if not any(find_name(condition, names) for names in known):
+            choices = dict.fromkeys(name for names in known for name in names)
+            raise InputError(f"No table has the condition {condition!r}. {suggest(str(condition), choices)}")
     return dict(entries)
+
+
+def _meant(wanted: Sequence[Any], names: Sequence[str]) -> set[str | None]:
+    return {find_name(name, names) for name in wanted}
 
 
 def _specify(data: Experiment | FaultyConditions, condition: str, settings: Settings) -> Specification:

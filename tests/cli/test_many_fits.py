@@ -72,9 +72,10 @@ def test_a_killed_batch_resumes_with_nothing_lost(donors, local, tmp_path):
 
 
 def test_a_file_that_cannot_be_read_fails_alone(donors, tmp_path, capsys):
-    assert main(["batch", "absent.csv", donors, "--condition", "b", "--out", str(tmp_path), *QUICK]) == 1
-    assert "2 fits: 1 NOT CONVERGED, 1 FAILED" in capsys.readouterr().out
-    assert (tmp_path / "donors-b" / "fit.nc").exists()
+    chosen = ["--condition", "b", "--condition", "c"]
+    assert main(["batch", "absent.csv", donors, *chosen, "--out", str(tmp_path), *QUICK]) == 1
+    assert "3 fits: 2 NOT CONVERGED, 1 FAILED" in capsys.readouterr().out
+    assert {path.parent.name for path in tmp_path.glob("*/fit.nc")} == {"donors-b", "donors-c"}
 
 
 def test_a_scheduler_that_does_not_answer_or_no_dask(donors, tmp_path, monkeypatch, capsys):

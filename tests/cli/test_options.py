@@ -76,3 +76,13 @@ def test_more_workers_than_windows_allows_is_a_clear_mistake(monkeypatch):
     too_many = argparse.Namespace(scheduler=None, workers=64)
     with pytest.raises(tb.InputError, match=r"--workers.*61"), executor_from(too_many):
         pass
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [("check", "--condition"), ("fit", "--condition"), ("validate", "--condition"), ("batch", "--sheet")],
+)
+def test_a_command_that_takes_one_choice_refuses_two(command, flag, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([command, "counts.csv", flag, "a", flag, "b"])
+    assert "both 'a' and 'b', but this command takes one. Run it once for each" in capsys.readouterr().err

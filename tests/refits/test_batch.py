@@ -19,6 +19,19 @@ def test_each_condition_is_a_fit(data):
     assert list(plan(sources, Settings(), tb.read)) == ["x-WT", "x-KO", "y"]
 
 
+def test_each_table_gives_those_of_the_chosen_conditions_that_it_has(data):
+    def table(*names):
+        return pd.concat([data.to_frame().assign(condition=name) for name in names])
+
+    sources = {"x": table("WT", "KO", "het"), "y": table("KO", "het"), "z": table("het")}
+    planned = plan(sources, Settings(), tb.read, ["ko", "WT"])
+    assert list(planned) == ["x-WT", "x-KO", "y-KO", "z"]
+    assert "no condition 'ko'" in str(planned["z"])
+    assert list(plan(sources, Settings(), tb.read, ["het"])) == ["x", "y", "z"]
+    with pytest.raises(tb.InputError, match=r"No table has the condition 'hat'.*Did you mean 'het'"):
+        plan(sources, Settings(), tb.read, ["KO", "hat"])
+
+
 def test_a_fault_in_one_condition_fails_only_its_own_fit(data):
     frame = data.to_frame()
     both = pd.concat([frame.assign(condition="WT"), frame.assign(condition="KO", count=-1)])
