@@ -1,5 +1,6 @@
 """Writing files: whole or not at all, and with no text that a spreadsheet would run as a formula."""
 
+import errno
 import itertools
 import os
 import re
@@ -17,7 +18,22 @@ from tcellbayes._errors import InputError, log
 # Apostrophes already in front of such text get one more, so that `unguard` is an exact inverse.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _SIGNED_NUMBER = re.compile(r"[+-](?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PAUSES = (0.05, 0.15, 0.5)  # seconds; virus scanners and synchronised folders hold a file for a moment
+
+
+class WriteError(InputError):
+    """The system refused a file. Any earlier file of that name is as it was."""
+
+    def __init__(self, path: str | os.PathLike[str], reason: OSError, comfort: str = "") -> None:
+        super().__init__(path, reason, comfort)
+        self.path, self.reason, self._comfort = path, reason, comfort
+
+    def __str__(self) -> str:
+        remedy = "Free some space, or choose" if self.reason.errno in _NO_ROOM else "Choose"
+        return (
+            f"{self.path}: cannot be written ({_reason(self.reason)}). {remedy} another place. {self._comfort}".strip()
+        )
 
 
 def guard(value: Any) -> Any:
@@ -118,7 +134,7 @@ def _draft(path: str | os.PathLike[str]) -> Iterator[Path]:
         with _scratch_file(target.parent, target.suffix) as draft:
             yield draft
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({_reason(error)}). Choose another place.") from error
+        raise WriteError(path, error) from error
 
 
 def _real(path: str | os.PathLike[str]) -> Path:
@@ -128,6 +144,7 @@ def _real(path: str | os.PathLike[str]) -> Path:
 
 def _put_in_place(draft: Path, path: str | os.PathLike[str]) -> Path:
     wanted, target = Path(path).expanduser(), _real(path)
+    _flush(draft)
     try:
         _move(draft, target)
     except OSError:
@@ -143,6 +160,16 @@ def _put_in_place(draft: Path, path: str | os.PathLike[str]) -> Path:
         raise
     log.warning(f"{path} is open in another program or protected, and was left as it was. The new one is {spare}.")
     return spare
+
+
+def _flush(file: Path) -> None:
+    """A network drive may tell only now that it is full, and a crash could otherwise leave blocks of zeros."""
+    try:
+        with file.open("rb+") as stream:
+            os.fsync(stream.fileno())
+    except OSError as error:
+        if error.errno in {*_NO_ROOM, errno.EIO}:  # others say that this file system cannot be asked
+            raise
 
 
 def _move(source: Path, target: Path) -> Path:

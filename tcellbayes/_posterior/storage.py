@@ -1,33 +1,98 @@
 """A fit as one netCDF file. ``docs/reference.md`` describes the format, which later releases must still open."""
 
+import hashlib
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Final
 
 import pandas as pd
 import xarray as xr
 
 from tcellbayes._errors import InputError
 from tcellbayes._experiment.experiment import Experiment
-from tcellbayes._files.writing import refuse_to_replace, write_file
+from tcellbayes._files.writing import WriteError, refuse_to_replace, write_file
 from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
-from tcellbayes._posterior.netcdf import read_attributes, read_tree
+from tcellbayes._posterior import netcdf
 from tcellbayes._posterior.posterior import Posterior
 
-FORMAT = 2
-_ENGINE: Final = "h5netcdf"
+FORMAT = 3
+_FIRST_SEALED = 3
 _VERSION, _DATA = "tcellbayes_format", "tcellbayes_data"
 _ESSENTIAL = ("posterior", "prior", "sample_stats", "log_likelihood", "log_prior", "posterior_predictive")
+# A file ends in this mark and the SHA-256 of all before it. Other netCDF readers pass over them.
+_MARK = b"\ntcellbayes sha256 "
+_SEAL_BYTES = len(_MARK) + 64
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
-    path, data = Path(path).expanduser(), posterior.spec.data
-    refuse_to_replace(path, overwrite)
+    return write_tree(to_tree(posterior), path, overwrite)
+
+
+def load(path: str | os.PathLike[str]) -> Posterior:
+    tree = read_tree(path)
+    with reading(path):
+        return from_tree(tree)
+
+
+def write_tree(tree: xr.DataTree, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+    """Any tree, whole or not at all, with the format's number and a checksum. Returns where the file is."""
+    refuse_to_replace(Path(path), overwrite)
+    tree = tree.copy()
+    tree.attrs = tree.attrs | {_VERSION: FORMAT}
+    content = netcdf.encode(tree)
+    try:
+        return write_file(path, lambda draft: draft.write_bytes(content + _seal(content)))
+    except WriteError as error:
+        raise WriteError(error.path, error.reason, "The draws are still in memory, and can be saved again.") from error
+
+
+def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:
+    """What `write_tree` or an earlier release wrote. The checksum comes first, since HDF5 can hang on damage."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Give the fit.nc that `tcellbayes fit` or Fit.save wrote.")
+    with reading(path):
+        content = path.read_bytes()
+        sealed = content[-_SEAL_BYTES:].startswith(_MARK)
+        if sealed and content[-_SEAL_BYTES:] != _seal(memoryview(content)[:-_SEAL_BYTES]):
+            raise InputError(f"{path} is damaged: its checksum does not match. Copy it again, or fit again.")
+        _require_format(path, netcdf.root_attribute(content, _VERSION), sealed)
+        tree = netcdf.decode(content)
+    del tree.attrs[_VERSION]
+    return tree
+
+
+def stored_format(path: Path) -> int:
+    """Of a file that `read_tree` has accepted."""
+    return netcdf.root_attribute(path, _VERSION)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turns whatever goes wrong in making sense of a file into an `InputError` that names it."""
+    path = Path(path).expanduser()
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    except PermissionError:
+        raise InputError(f"{path} may not be read. Check its permissions.") from None
+    except MemoryError:
+        raise InputError(f"{path} is damaged, or too large for the memory that is free.") from None
+    except Exception as error:  # damage to a file without a checksum raises errors of every kind
+        raise InputError(
+            f"{path} is not a fit file, or is truncated or damaged. Copy it again, or fit again."
+        ) from error
+
+
+def to_tree(posterior: Posterior) -> xr.DataTree:
+    """The groups of draws, with the data as one more, and the settings in the root's attributes."""
+    data, tree = posterior.spec.data, posterior.idata.copy()
     table = data.to_frame(events=True)
-    tree = posterior.idata.copy()
     numeric = table.select_dtypes("number").columns
     tree[_DATA] = xr.Dataset(
         {name: ("row", table[name].to_numpy(None if name in numeric else str)) for name in table.columns}
@@ -40,41 +105,16 @@ def save(posterior: Posterior, path: str | os.PathLike[str], overwrite: bool = F
         "origin": data._name,
     }
     tree.attrs = {
-        _VERSION: FORMAT,
         "settings": json.dumps(asdict(posterior.spec.settings)),
         "data": json.dumps(about_data),
         "run": json.dumps(posterior.run),
         "convergence": posterior.verdict.convergence,
     }
-    return write_file(path, lambda draft: tree.to_netcdf(draft, engine=_ENGINE))
+    return tree
 
 
-def load(path: str | os.PathLike[str]) -> Posterior:
-    path = Path(path).expanduser()
-    if not path.is_file():
-        raise InputError(f"{path} is not a file. Give the fit.nc that `tcellbayes fit` or Fit.save wrote.")
-    damaged = f"{path} is not a fit file, or is truncated or damaged. Copy it again, or fit again."
-    try:
-        _require_format(path, read_attributes(path).get(_VERSION))
-        return _rebuild(read_tree(path))
-    except InputError as error:
-        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
-    except PermissionError:
-        raise InputError(f"{path} may not be read. Check its permissions.") from None
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        raise InputError(damaged) from error
-
-
-def _require_format(path: Path, version: int | None) -> None:
-    if version is None:
-        raise InputError(
-            f"{path} is a netCDF file, but not one that tcellbayes saved. Give a fit.nc from `tcellbayes fit`."
-        )
-    if version > FORMAT:
-        raise InputError(f"{path} has format {version} and this release reads up to {FORMAT}; upgrade tcellbayes.")
-
-
-def _rebuild(tree: xr.DataTree) -> Posterior:
+def from_tree(tree: xr.DataTree) -> Posterior:
+    """Undo `to_tree`. The tree may be a branch of a larger one."""
     about_data, settings, run = (json.loads(tree.attrs[name]) for name in ("data", "settings", "run"))
     table = pd.DataFrame({name: tree[_DATA].to_dataset()[name].values.tolist() for name in about_data.pop("columns")})
     data = Experiment(table, **about_data | {"notes": tuple(about_data["notes"])})
@@ -82,6 +122,24 @@ def _rebuild(tree: xr.DataTree) -> Posterior:
         if name not in tree.children:
             raise KeyError(name)
     idata = xr.DataTree.from_dict(
-        {name: node.to_dataset().drop_encoding() for name, node in tree.children.items() if name != _DATA}
+        {node.relative_to(tree): node.to_dataset() for node in tree.descendants if node.name != _DATA}
     )
     return Posterior(Specification(data, Settings(**settings)), idata, run)
+
+
+def _seal(content: bytes | memoryview) -> bytes:
+    return _MARK + hashlib.sha256(content).hexdigest().encode()
+
+
+def _require_format(path: Path, version: int | None, sealed: bool) -> None:
+    if version is None:
+        raise InputError(
+            f"{path} is a netCDF file, but not one that tcellbayes saved. Give a fit.nc from `tcellbayes fit`."
+        )
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version} and this release reads up to {FORMAT}; upgrade tcellbayes.")
+    if version >= _FIRST_SEALED and not sealed:
+        raise InputError(
+            f"{path} has lost its checksum: it is truncated or damaged, or another program has changed it. "
+            "Copy it again, or fit again."
+        )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tcellbayes._errors import InputError
 from tcellbayes._files.writing import unguard
-from tcellbayes._posterior.netcdf import read_attributes
+from tcellbayes._posterior.netcdf import root_attribute
 from tcellbayes._posterior.posterior import NOT_CONVERGED
 from tcellbayes._refits.store import Folder, folder_names
 
@@ -40,7 +40,7 @@ def stored_seed(folder: Folder) -> int | None:
 
 def stored_convergence(path: Path) -> bool:
     """As the fit was judged when it was saved, which takes far less time than judging it again."""
-    return NOT_CONVERGED not in read_attributes(path)["convergence"]
+    return NOT_CONVERGED not in root_attribute(path, "convergence")
 
 
 def _last_run(folder: Path) -> dict[str, str]:

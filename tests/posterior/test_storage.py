@@ -1,12 +1,35 @@
+import errno
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tcellbayes as tb
+from tcellbayes._posterior import netcdf, storage
+
+RELEASED = Path(__file__).parents[1] / "released"
+FULL_DISK = """
+import gc, resource, sys, tcellbayes as tb
+fit = tb.load(sys.argv[1])
+fit.verdict
+_, unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, unlimited))
+try:
+    fit.save(sys.argv[2])
+except tb.InputError as error:
+    print(error)
+gc.collect()
+resource.setrlimit(resource.RLIMIT_FSIZE, (unlimited, unlimited))
+fit.save(sys.argv[2])
+"""
 
 
 @pytest.fixture
@@ -34,11 +57,10 @@ def test_an_earlier_fit_is_replaced_only_on_request_and_only_whole(fit, saved, m
     with pytest.raises(tb.InputError, match="already exists"):
         fit.save(saved)
 
-    def full_disk(_, path, **__):
-        path.write_bytes(b"half")
-        raise OSError(28, "No space left on device")
+    def full_disk(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(tb.InputError, match="no space left"):
         fit.save(saved, overwrite=True)
     assert saved.read_bytes() == before
@@ -50,14 +72,83 @@ def test_files_that_are_not_readable_fits_get_a_clear_message(saved, tmp_path):
     (text := tmp_path / "text.nc").write_text("time_h,count\n")
     xr.Dataset({"x": ("row", [1.0])}).to_netcdf(foreign := tmp_path / "foreign.nc", engine="h5netcdf")
     with h5py.File(saved, "r+") as file:
-        file.attrs["tcellbayes_format"] = 3
+        file.attrs["tcellbayes_format"] = 4
     wanted = {
         truncated: "truncated",
         text: "not a fit file",
         foreign: "not one that tcellbayes saved",
-        saved: "has format 3.*upgrade",
+        saved: "has format 4.*upgrade",
         tmp_path / "absent.nc": "is not a file",
     }
     for path, message in wanted.items():
         with pytest.raises(tb.InputError, match=f"{path.name}.*{message}"):
             tb.load(path)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on the size of a process's files")
+def test_a_full_disk_leaves_the_draws_in_memory(tmp_path):
+    old, new = RELEASED / "fit-2-pymc6.nc", tmp_path / "fit.nc"
+    said = subprocess.check_output([sys.executable, "-c", FULL_DISK, old, new], text=True)
+    assert "Free some space, or choose another place. The draws are still in memory" in said
+    assert list(tmp_path.iterdir()) == [new]
+    assert tb.load(new).idata["posterior"].identical(tb.load(old).idata["posterior"])
+
+
+def test_damage_anywhere_is_refused(tmp_path):
+    path = tb.load(RELEASED / "fit-2-pymc5.nc").save(tmp_path / "fit.nc")
+    whole, rng = path.read_bytes(), np.random.default_rng(0)
+    copies = [whole[:at] + bytes(4096) + whole[at + 4096 :] for at in range(0, len(whole), 4096)]
+    copies += [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in rng.integers(len(whole), size=20)]
+    for copy in [*copies, *(whole[:-cut] for cut in (1, 83, 4096))]:
+        if (copy := copy[: len(whole)]) != whole:
+            path.write_bytes(copy)
+            with pytest.raises(tb.InputError, match=r"fit\.nc.*damaged.*fit again"):
+                tb.load(path)
+
+
+def test_an_earlier_format_that_makes_no_sense_is_refused(tmp_path):
+    (path := tmp_path / "fit.nc").write_bytes((RELEASED / "fit-2-pymc5.nc").read_bytes())
+    with h5py.File(path, "r+") as file:
+        file.attrs["data"] = "null"
+    with pytest.raises(tb.InputError, match="damaged"):
+        tb.load(path)
+
+
+def test_fits_can_be_branches_of_one_file_that_other_tools_open(tmp_path):
+    posterior = tb.load(RELEASED / "fit-2-pymc5.nc")._posterior
+    posterior.idata["further/nested"] = xr.Dataset({"x": ("a", [1.5, np.nan], {"units": "h"})})
+    tree = xr.DataTree.from_dict({"conditions/10 µM": storage.to_tree(posterior)})
+    tree.attrs["kind"] = "joint"
+    path = storage.write_tree(tree, tmp_path / "joint.nc")
+    assert storage.read_tree(path).identical(tree)
+    assert storage.from_tree(storage.read_tree(path)["conditions/10 µM"]).idata.identical(posterior.idata)
+    with xr.open_datatree(path) as opened:
+        assert opened.equals(tree)
+
+
+WORDS = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=4)
+
+
+@st.composite
+def trees(draw):
+    rng, sizes = np.random.default_rng(draw(st.integers(0, 99))), {"a": 2, "b": draw(st.integers(0, 3)), "c": 1}
+    groups = {"/": xr.Dataset(coords={"a": [draw(WORDS), "label"]} if draw(st.booleans()) else {})}
+    for path in draw(st.sets(st.sampled_from(["one", "one/two", "one/two/three", "other/leaf"]))):
+        groups[path] = xr.Dataset(attrs={"note": draw(WORDS), "number": 3})
+        for name in draw(st.sets(st.sampled_from(["x", "y[spleen]", "z z"]))):
+            dims = draw(st.lists(st.sampled_from(list(sizes)), unique=True))
+            values = rng.integers(2, size=[sizes[dim] for dim in dims])
+            kind = draw(st.sampled_from(["f8", "f4", "i8", "bool", "U"]))
+            groups[path][name] = xr.Variable(dims, np.asarray(values).astype(kind), {"units": draw(WORDS)})
+        if draw(st.booleans()):
+            groups[path].coords["hours"] = ("c", [24.0])
+    return xr.DataTree.from_dict(groups)
+
+
+@settings(max_examples=40)
+@given(trees())
+def test_any_tree_comes_back_as_it_was(tree):
+    back = netcdf.decode(netcdf.encode(tree))
+    xr.testing.assert_identical(back, tree)
+    for node in tree.subtree:
+        assert all(back[node.path][name].dtype.kind == x.dtype.kind for name, x in node.data_vars.items())
