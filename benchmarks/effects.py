@@ -21,7 +21,8 @@ from tcellbayes._contrasts.effects import estimate
 from tcellbayes._contrasts.formula import Formula, Matrices
 from tcellbayes._contrasts.measurements import from_scale, measurements
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._quantities.findings import FINDINGS, FOUND, Findings
+from tcellbayes._quantities.catalogue import FINDINGS
+from tcellbayes._quantities.findings import FOUND, Findings
 
 # On the log or logit scale: the controls' mean, the donors' sd, a fit's error, and the shared prior's mean and sd.
 TRUTHS = pd.DataFrame(

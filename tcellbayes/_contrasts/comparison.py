@@ -15,8 +15,9 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import listed
+from tcellbayes._quantities.catalogue import FINDINGS
 from tcellbayes._quantities.derived import undetermined
-from tcellbayes._quantities.findings import ABSENT, BEYOND, FINDINGS, Findings, findings_of
+from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings, findings_of
 from tcellbayes._quantities.meanings import family
 from tcellbayes._quantities.sentences import with_unit
 from tcellbayes._refits.likelihoods import mixed_likelihoods

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import special
 
 from tcellbayes._posterior.summary import LITTLE_NARROWING, LITTLE_SHIFT
-from tcellbayes._quantities.findings import ABSENT, BEYOND, FINDINGS, Findings
+from tcellbayes._quantities.catalogue import FINDINGS
+from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings
 from tcellbayes._quantities.meanings import family
 
 _LEVELS = np.linspace(0.05, 0.95, 19)

@@ -1,8 +1,7 @@
-"""The ten or so things that an immunologist asks of an experiment: what each is, and whether these data give it."""
+"""A fit's findings: their draws, and whether these data give them."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,84 +12,12 @@ from tcellbayes._observation.samples import within_compartments
 from tcellbayes._posterior.groups import flattened
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval, stack_named, summarise
+from tcellbayes._quantities.catalogue import FINDINGS
 from tcellbayes._quantities.landmarks import landmarks
 from tcellbayes._quantities.meanings import family, member
 
 FOUND, BEYOND, ABSENT = "found", "beyond", "absent"
 FEW_DIVIDED = 0.03  # if no larger share of the living cells has ever divided, a neighbouring gate's spill would do
-
-
-class Finding(NamedTuple):
-    label: str
-    unit: str
-    definition: str
-    needs_totals: bool = False  # a death rate common to all cells decides it, and frequencies cannot show that
-    needs_division: bool = True
-    may_lie_beyond: bool = False  # the last harvest
-
-
-FINDINGS = {
-    "divided_share": Finding(
-        "Cells that divide",
-        "fraction",
-        "The share of the starting cells that has divided by {end}; the rest died first or still wait.",
-        needs_totals=True,
-        needs_division=False,
-    ),
-    "first_division_time": Finding(
-        "Time of first division", "h", "The median hour of first division of the cells that divide by {end}."
-    ),
-    "later_division_time": Finding(
-        "Time between later divisions",
-        "h",
-        "The mean time from a cell's birth to its division, had it lived, over the cohort's divided cells.",
-    ),
-    "mean_divisions": Finding(
-        "Mean number of divisions",
-        "divisions",
-        "The mean division number of the living cohort, undivided cells included, at its highest by {end}.",
-    ),
-    "division_stop_time": Finding(
-        "Time at which division stops",
-        "h",
-        "When the rate at which divided cells divide again has fallen to half its peak.",
-        may_lie_beyond=True,
-    ),
-    "death_time": Finding(
-        "Median time of death",
-        "h",
-        "When half the cohort has died: its number has fallen to half the starting cells.",
-        needs_totals=True,
-        needs_division=False,
-        may_lie_beyond=True,
-    ),
-    "death_share": Finding(
-        "Cohort dead by the last harvest",
-        "fraction",
-        "One minus the cohort number at {end}, per starting cell.",
-        needs_totals=True,
-        needs_division=False,
-    ),
-    "peak_expansion": Finding(
-        "Peak expansion", "fold", "The largest number of living cells by {end}, per starting cell.", needs_totals=True
-    ),
-    "peak_time": Finding(
-        "Time of the peak", "h", "When the living cells are most numerous.", needs_totals=True, may_lie_beyond=True
-    ),
-    "departure_share": Finding(
-        "Share that leaves {source}", "fraction", "The share of the divided cohort that has left {source} by {end}."
-    ),
-    "departure_time": Finding(
-        "Time of leaving {source}", "h", "The median hour of leaving, in the cohort that leaves by {end}."
-    ),
-    "destination": Finding(
-        "Migrants that go to {organ}", "fraction", "The share of {organ} in the cells that reach an organ by {end}."
-    ),
-}
-COHORT = (
-    "The cohort follows one daughter at each division, so that every starting cell counts once however often it "
-    "divides: its number is Σnᵢ/2ⁱ."
-)
 
 
 @dataclass(frozen=True, eq=False)

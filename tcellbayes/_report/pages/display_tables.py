@@ -10,7 +10,7 @@ from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._process.network import BY_ORGAN
 from tcellbayes._quantities import sentences
-from tcellbayes._quantities.findings import COHORT
+from tcellbayes._quantities.catalogue import COHORT
 from tcellbayes._quantities.indices import INDICES
 from tcellbayes._quantities.meanings import family, meaning
 from tcellbayes._report.pages.page import Table, Text, cell, fragment

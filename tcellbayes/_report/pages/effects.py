@@ -14,7 +14,8 @@ from tcellbayes import _checks as check
 from tcellbayes._contrasts.dependence import Dependence, is_wide
 from tcellbayes._contrasts.formula import zero_dose
 from tcellbayes._contrasts.measurements import from_scale
-from tcellbayes._quantities.findings import ABSENT, BEYOND, COHORT
+from tcellbayes._quantities.catalogue import COHORT
+from tcellbayes._quantities.findings import ABSENT, BEYOND
 from tcellbayes._quantities.sentences import with_unit
 from tcellbayes._report.pages.display_tables import judged, with_interval
 from tcellbayes._report.pages.page import Picture, Section, Table, Text, cell, page_path, write_page

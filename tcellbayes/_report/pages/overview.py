@@ -19,7 +19,8 @@ from tcellbayes._posterior.posterior import NOT_CONVERGED
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities import sentences
-from tcellbayes._quantities.findings import ABSENT, BEYOND, COHORT, FOUND
+from tcellbayes._quantities.catalogue import COHORT
+from tcellbayes._quantities.findings import ABSENT, BEYOND, FOUND
 from tcellbayes._refits.likelihoods import mixed_likelihoods
 from tcellbayes._refits.overview import Digest, digest
 from tcellbayes._refits.store import report_beside
