@@ -18,7 +18,8 @@ import xarray as xr
 from common import parser, show
 
 from tcellbayes._contrasts.effects import estimate
-from tcellbayes._contrasts.formula import Formula, Matrices
+from tcellbayes._contrasts.formula import Formula
+from tcellbayes._contrasts.matrices import Matrices
 from tcellbayes._contrasts.measurements import from_scale, measurements
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._quantities.catalogue import FINDINGS
@@ -40,7 +41,7 @@ TRUTHS = pd.DataFrame(
     ["mean", "between", "error", "prior_mean", "prior_sd"],
 ).T
 ABOUT = pd.DataFrame({name: FINDINGS[name]._asdict() for name in TRUTHS.index}).T[["label", "unit", "definition"]]
-ABOUT = ABOUT.assign(status=FOUND, note="", blind=False, leans=False)
+ABOUT = ABOUT.assign(status=FOUND, note="", blind=False, leans=False, reason="")
 GROUPS = np.repeat(["control", "patient"], 6)
 
 

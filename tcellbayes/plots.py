@@ -18,6 +18,7 @@ from tcellbayes._report.tables import Tables
 
 __all__ = [
     "derived",
+    "fitted",
     "identifiability",
     "indices",
     "network",
@@ -28,6 +29,11 @@ __all__ = [
     "totals",
     "trace",
 ]
+
+
+def fitted(fit: Fit, prob: float = 0.95, kind: str = "eti") -> Figure:
+    """The fit at a glance: cell numbers over time, and the generations at some of the harvests."""
+    return data_plots.fitted(_tables(fit, prob, kind))
 
 
 def predictive(fit: Fit, prob: float = 0.95, kind: str = "eti", *, compartment: str | None = None) -> Figure:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tcellbayes._api.naming import named_posteriors
-from tcellbayes._contrasts.comparison import Contrasts, contrasts
+from tcellbayes._contrasts.comparison import Contrasts, compared
 from tcellbayes._errors import InputError, suggest
 from tcellbayes._posterior.summary import Interval
 
@@ -22,22 +22,40 @@ class Comparison:
         self._contrasts = _contrasts
 
     def summary(self) -> pd.DataFrame:
-        """One row for each condition but the reference, and each finding, parameter and derived quantity.
+        """One row for each condition but the reference, and each finding, index, parameter and derived quantity.
 
         Returns
         -------
         pandas.DataFrame
             The medians in the reference and in the condition; their ``difference`` and ``ratio`` with intervals;
-            ``prob_higher`` and ``prob_lower``; ``differs``, 1 if the difference is clear although so many are
-            examined; and ``prior_driven``, 1 if the priors rather than the data decide it.
+            ``prob_higher`` and ``prob_lower``; ``differs``, 1 if the difference is clear although several are
+            examined; ``prior_driven``, 1 if the priors rather than the data decide it; the ``evidence``, which is
+            "clear", "likely" or "no evidence"; and whether a finding's difference ``survives`` other priors.
         """
         return self._contrasts.table.copy()
 
-    def plot(self) -> "Figure":
-        """Each ratio to the reference with its interval, in a panel for each condition."""
-        from tcellbayes._report.pages.comparison import plot
+    @property
+    def table(self) -> pd.DataFrame:
+        """The findings' contrasts under each change of the priors, and whether each still ``holds``."""
+        return self._contrasts.alternatives.copy()
 
-        return plot(self._contrasts)
+    def plot(self) -> "Figure":
+        """The difference in each finding, on its own scale."""
+        from tcellbayes._report.plots.contrasts import findings
+
+        return findings(self._contrasts)
+
+    def plot_courses(self) -> "Figure":
+        """The conditions' cells, cohort number and division index over time, laid over one another."""
+        from tcellbayes._report.plots.contrasts import courses
+
+        return courses(self._contrasts)
+
+    def plot_parameters(self) -> "Figure":
+        """Each parameter's ratio to the reference, in a panel for each condition."""
+        from tcellbayes._report.plots.contrasts import parameters
+
+        return parameters(self._contrasts)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the findings, plots and tables as one HTML page, replacing any earlier page of that name."""
@@ -46,7 +64,11 @@ class Comparison:
         return write_comparison(self._contrasts, path)
 
     def __repr__(self) -> str:
-        return "\n".join([*self._contrasts.findings(), *self._contrasts.notices])
+        contrasts, paragraphs = self._contrasts, []
+        for name in contrasts.table.index.unique("condition"):
+            sentences = (f"  {sentence}" for sentence in contrasts.sentences(name))
+            paragraphs.append("\n".join([f"{name} against {contrasts.reference}.", *sentences]))
+        return "\n".join([*paragraphs, *contrasts.notices])
 
 
 def compare(*fits: Any, reference: str | None = None, prob: float = 0.95, kind: str = "eti") -> Comparison:
@@ -67,4 +89,4 @@ def compare(*fits: Any, reference: str | None = None, prob: float = 0.95, kind: 
     reference = names[0] if reference is None else str(reference)
     if reference not in names:
         raise InputError(f"reference is {reference!r}, but no fit has that name. {suggest(reference, names)}")
-    return Comparison(contrasts(posteriors, reference, Interval(prob, kind)))
+    return Comparison(compared(posteriors, reference, Interval(prob, kind)))

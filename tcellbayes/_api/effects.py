@@ -57,7 +57,8 @@ class Effects:
     def __repr__(self) -> str:
         found = self._found
         heading = f"Effects of {found.matrices.formula.text} in {len(found.fits)} fits, seed {found.seed}."
-        return "\n".join([heading, *found.findings(), *found.notices])
+        terms = ("\n  ".join([f"{term}.", *map(str, sentences)]) for term, sentences in found.sentences())
+        return "\n".join([heading, *terms, *found.notices])
 
 
 def effects(

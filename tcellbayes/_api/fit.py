@@ -15,7 +15,10 @@ from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import Verdict
+from tcellbayes._quantities.findings import findings_table, with_findings
+from tcellbayes._quantities.sentences import as_text
 from tcellbayes._report.tables import Tables
+from tcellbayes._sensitivity.verdict import verdict_of
 
 
 class Fit:
@@ -26,8 +29,11 @@ class Fit:
 
     @property
     def idata(self) -> xr.DataTree:
-        """The draws, predictions, log-likelihood and log-prior. ArviZ 0 needs ``az.from_datatree(fit.idata)``."""
-        return self._posterior.idata
+        """The draws, predictions, log-likelihood and log-prior; and in ``findings``, each finding's draws.
+
+        ArviZ 0 needs ``az.from_datatree(fit.idata)``.
+        """
+        return with_findings(self._posterior).idata
 
     @property
     def data(self) -> Experiment:
@@ -50,7 +56,7 @@ class Fit:
     @property
     def verdict(self) -> Verdict:
         """In plain words: did it converge, does the model fit, and what do the data determine?"""
-        return self._posterior.verdict
+        return verdict_of(self._posterior)
 
     def findings(self, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
         """How many cells divide, when and how often; when they die; how far they expand; and where they go.
@@ -141,11 +147,12 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the draws, the data and the settings to one netCDF file, which `load` opens."""
-        return storage.save(self._posterior, path, overwrite)
+        return storage.save(with_findings(self._posterior), path, overwrite)
 
     def __repr__(self) -> str:
         chains, draws = self._posterior.shape
-        return f"Fit of {self.data._name}: {chains} chains of {draws} draws, seed {self.seed}\n{self.verdict}"
+        heading = f"Fit of {self.data._name}: {chains} chains of {draws} draws, seed {self.seed}"
+        return f"{heading}\n{as_text(findings_table(self._posterior, Interval()))}\n\n{self.verdict}"
 
     def _repr_html_(self) -> str:
         from tcellbayes._report.pages.display_tables import notebook_view

@@ -107,7 +107,7 @@ class Model:
         from tcellbayes._sampler.sampling import sample
 
         fit = Fit(sample(self._spec, options, cores=cores, progress=progress, model=vars(self).get("pymc")))
-        verdict = fit.verdict
+        verdict = fit._posterior.verdict
         for sound, paragraph in ((verdict.converged, verdict.convergence), (verdict.fits, verdict.fit)):
             if not sound:
                 log.warning(paragraph)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tcellbayes._api.comparison import Comparison
 from tcellbayes._api.fit import Fit, as_fit
+from tcellbayes._contrasts.comparison import contrasts
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._refits.store import Folder
+from tcellbayes._refits.store import Folder, folder_names
 from tcellbayes._sensitivity.alternatives import Refits
 from tcellbayes._sensitivity.sensitivity import SensitivityStudy, study
 
@@ -23,7 +25,7 @@ class Sensitivity:
         self._study = _study
 
     def summary(self) -> pd.DataFrame:
-        """One row for each parameter and derived quantity.
+        """One row for each finding, parameter and derived quantity.
 
         Returns
         -------
@@ -40,10 +42,16 @@ class Sensitivity:
         return self._study.details.copy()
 
     def plot(self) -> "Figure":
-        """Each quantity's shift and change of width under every alternative, beside its verdict."""
-        from tcellbayes._report.pages.sensitivity import plot
+        """Each finding under each set of priors."""
+        from tcellbayes._report.plots.sensitivity import findings
 
-        return plot(self._study)
+        return findings(self._study)
+
+    def plot_parameters(self) -> "Figure":
+        """Each parameter's and derived quantity's shift and change of width, beside its verdict."""
+        from tcellbayes._report.plots.sensitivity import parameters
+
+        return parameters(self._study)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the study alone as one HTML page. ``fit.report(path, sensitivity=study)`` puts it in the fit's."""
@@ -52,14 +60,13 @@ class Sensitivity:
         return write_sensitivity(self._study, path)
 
     def __repr__(self) -> str:
-        found = self._study
-        alternatives = ", ".join(found.details.index.unique("alternative"))
-        scope = f" to the priors on {found.family}" if found.family else " to the priors"
-        return "\n".join([f"Sensitivity{scope}, under: {alternatives}.", *found.findings(), *found.notices])
+        study = self._study
+        heading = f"Sensitivity to {study.scope}, under: {', '.join(study.details.index.unique('alternative'))}."
+        return "\n".join([heading, *study.answer(), study.conflict(), *study.of_parameters(), *study.notices])
 
 
 def sensitivity(
-    fit: Fit | str | os.PathLike[str],
+    fit: Fit | Comparison | str | os.PathLike[str],
     refits: Refits = None,
     *,
     family: str | None = None,
@@ -69,14 +76,16 @@ def sensitivity(
     executor: Any = None,
     progress: bool = True,
     **sampling: Any,
-) -> Sensitivity:
+) -> Any:
     """Find which results depend on the priors, and whether the data contradict a prior.
 
     Power-scaling needs only the fit, and is always done. Refits take longer, and see more.
 
     Parameters
     ----------
-    fit : Fit or path
+    fit : Fit, path or Comparison
+        Given what `compare` returned, the priors of all its fits are changed alike. The result is then that comparison
+        again, and says whether each difference survives.
     refits : bool, str, list of str, mapping or path, optional
         True refits under "flat", "wider", "tighter" and "shifted"; or name some of them. Your own are a mapping from
         names to priors, as in ``{"slow": {"division_hours": [12, 24]}}``, or a TOML file of the same. Under the
@@ -94,7 +103,21 @@ def sensitivity(
         ``seed``, ``draws``, ``tune``, ``chains``, ``sampler``, ``target_accept`` and ``starts`` of the refits, as in
         `Model.sample`. By default, those of the fit.
     """
-    posterior, interval = as_fit(fit)._posterior, Interval(prob, kind)
-    return Sensitivity(
-        study(posterior, interval, refits, family, sampling, out=out, executor=executor, progress=progress)
-    )
+    interval, running = Interval(prob, kind), {"executor": executor, "progress": progress}
+    if not isinstance(fit, Comparison):
+        return Sensitivity(study(as_fit(fit)._posterior, interval, refits, family, sampling, out=out, **running))
+    earlier, folders = fit._contrasts, folder_names(list(fit._contrasts.studies))
+    studies = {
+        name: study(
+            posterior,
+            interval,
+            refits,
+            family,
+            sampling,
+            end=earlier.end,
+            out=out and Path(out) / folders[name],
+            **running,
+        )
+        for name, posterior in earlier.posteriors.items()
+    }
+    return Comparison(contrasts(studies, earlier.reference, interval))

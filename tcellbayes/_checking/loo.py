@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from tcellbayes._errors import InputError
 from tcellbayes._observation.terms import FULL
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
-from tcellbayes._sensitivity.power_scaling import largest_k
+from tcellbayes._posterior.reweighting import largest_k
 
 _LEAST_DRAWS = 100
 _SMALL_DIFFERENCE = 4.0  # in elpd; below this the standard error itself is unreliable

@@ -4,7 +4,7 @@ import argparse
 
 import tcellbayes as tb
 from tcellbayes._cli import options
-from tcellbayes._cli.results import show_result
+from tcellbayes._cli.results import add_figures_option, show_result
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -14,6 +14,7 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--out", metavar="DIR", help="write the table, plot and page here")
     options.add_interval_options(parser)
     parser.set_defaults(run=_compare)
+    add_figures_option(parser)
 
 
 def _compare(args: argparse.Namespace) -> None:

@@ -4,7 +4,7 @@ import argparse
 
 import tcellbayes as tb
 from tcellbayes._cli import options
-from tcellbayes._cli.results import show_result
+from tcellbayes._cli.results import add_figures_option, show_result
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -18,6 +18,7 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--seed", type=int, metavar="S", help="repeat a run exactly")
     options.add_interval_options(parser)
     parser.set_defaults(run=_effects)
+    add_figures_option(parser)
 
 
 def _effects(args: argparse.Namespace) -> None:

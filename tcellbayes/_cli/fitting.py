@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import tcellbayes as tb
 from tcellbayes._cli import options, reading
-from tcellbayes._cli.results import print_findings
+from tcellbayes._cli.results import add_figures_option, add_parameters_option, print_fit
 from tcellbayes._errors import log
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ def add_commands(commands: options.Commands) -> None:
     options.add_model_options(fit)
     for parser in (demo, fit):
         parser.add_argument("--overwrite", action="store_true", help="replace an earlier fit in that folder")
+        add_parameters_option(parser)
+        add_figures_option(parser)
         options.add_sampler_options(parser)
         options.add_interval_options(parser)
     reading.add_reading_options(fit)
@@ -68,13 +70,8 @@ def _sample_and_write(model: "Model", folder: Path, args: argparse.Namespace) ->
 
     fit = model.sample(**options.sampler_keywords(args))
     saved = fit.save(folder / "fit.nc", overwrite=args.overwrite)
-    summary = fit.summary(args.prob, args.kind)
-    table = write_table(for_export(summary), folder / "summary.csv")
-    shown = summary[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat", "prior_driven"]]
-    formats = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format, "prior_driven": ("", "yes").__getitem__}
-    print_findings(fit, args.prob, args.kind)
-    print(shown.to_string(float_format="{:.3g}".format, formatters=formats, na_rep="", index_names=True))
-    print(f"\n{fit.verdict}")
+    table = write_table(for_export(fit.summary(args.prob, args.kind)), folder / "summary.csv")
+    print_fit(fit, args)
     findings = write_table(for_export(fit.findings(args.prob, args.kind)), folder / "findings.csv")
     options.announce(folder, saved, findings, table, fit.report(folder / "report.html", args.prob, args.kind))
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import tcellbayes as tb
 from tcellbayes._cli import options
-from tcellbayes._cli.results import print_findings
+from tcellbayes._cli.results import add_figures_option, add_parameters_option, print_fit
 from tcellbayes._errors import log
 
 
@@ -17,6 +17,8 @@ def add_commands(commands: options.Commands) -> None:
     )
     options.add_interval_options(parser)
     parser.set_defaults(run=_report)
+    add_parameters_option(parser)
+    add_figures_option(parser)
 
 
 def _report(args: argparse.Namespace) -> None:
@@ -32,6 +34,5 @@ def _report(args: argparse.Namespace) -> None:
         return
     fit = tb.load(args.fit)
     path = fit.report(args.out or Path(args.fit).with_name("report.html"), args.prob, args.kind)
-    print_findings(fit, args.prob, args.kind)
-    print(fit.verdict)
+    print_fit(fit, args)
     log.info(f"Wrote {path}.")

@@ -1,239 +1,234 @@
 """Contrasts between independent fits of one model to different conditions."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from tcellbayes._contrasts.multiplicity import differs
-from tcellbayes._errors import InputError
-from tcellbayes._model.specification import Specification
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
-from tcellbayes._posterior.summary import Interval
+from tcellbayes._contrasts.comparability import NOISE, notices, other_families, require_comparable
+from tcellbayes._contrasts.evidence import CLEAR, NO_EVIDENCE, contrast_table, differs, evidence, paired
+from tcellbayes._contrasts.survival import describe_survival, survives, under_other_priors
+from tcellbayes._contrasts.wording import Sentence, graded, side
+from tcellbayes._posterior.marks import BLIND, FOLLOWS_DEATH, MOVES, NEAR_PRIOR
+from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.reweighting import flat
+from tcellbayes._posterior.summary import Interval, learning, near_the_prior
 from tcellbayes._posterior.verdict import listed
-from tcellbayes._quantities.catalogue import FINDINGS
-from tcellbayes._quantities.derived import undetermined
-from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings, findings_of
+from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings, are_findings
+from tcellbayes._quantities.indices import INDICES, index_draws
 from tcellbayes._quantities.meanings import family
-from tcellbayes._quantities.sentences import with_unit
-from tcellbayes._refits.likelihoods import mixed_likelihoods
 from tcellbayes._sensitivity import sensitivity
-from tcellbayes._sensitivity.movement import flat
+from tcellbayes._sensitivity.sensitivity import SensitivityStudy
 
-NOISE = "noise_"  # such rows describe the measurement, so they never count as a difference
-_PAIRS = 20_000
+FINDING, INDEX, PARAMETER = "finding", "index", "parameter"
+# Each kind is a family of its own, and has this multiple of 1 − prob as its chance of any false alarm.
+ALLOWANCE = {FINDING: 1.0, INDEX: 0.25, PARAMETER: 0.25}
 _BEYOND_DOUBT = 4.0  # standard deviations; so large a contrast stands although its ends lean on the prior
 _SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
+_HARDLY_DIVIDED = 1.0  # percent; below it the indices describe spill-over
+_IN_WORDS = ("division_index", "percent_divided")
+
+
+class _Side(NamedTuple):
+    """One fit's part in a contrast. `about` has the ``kind``, ``label``, ``unit`` and ``reason`` of each column."""
+
+    study: SensitivityStudy
+    draws: pd.DataFrame
+    about: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Contrasts:
-    """`table` has a row for each condition other than the reference, and each quantity."""
+    """`table` has a row for each condition other than the reference, and each quantity.
 
-    posteriors: dict[str, Posterior]
+    `alternatives` has the findings' rows again, under each change of the priors.
+    """
+
+    studies: dict[str, SensitivityStudy]
     reference: str
     interval: Interval
     table: pd.DataFrame
+    alternatives: pd.DataFrame
     notices: tuple[str, ...]
 
-    def by_condition(self) -> Iterator[tuple[str, pd.DataFrame]]:
-        for name in self.posteriors:
+    @property
+    def posteriors(self) -> dict[str, Posterior]:
+        return {name: study.posterior for name, study in self.studies.items()}
+
+    @property
+    def end(self) -> float:
+        return self.studies[self.reference].findings.end
+
+    def by_condition(self, kind: str) -> Iterator[tuple[str, pd.DataFrame]]:
+        conditions = self.table.index.get_level_values("condition")
+        for name in self.studies:
             if name != self.reference:
-                yield name, self.table.loc[name]  # type: ignore[misc]
+                yield name, self.table[(conditions == name) & (self.table["kind"] == kind)].droplevel("condition")
 
-    def findings(self) -> Iterator[str]:
-        """For each condition, a paragraph on the findings and one on the parameters."""
-        for name, rows in self.by_condition():
-            clear, driven, first = rows["differs"] == 1, rows["prior_driven"] == 1, are_findings(rows.index)
-            words = [f"{name} against {self.reference}."]
-            words += [_sentence(row) for _, row in rows[first & clear & ~driven].iterrows()]
-            if not (clear & ~driven).any():
-                words.append("The data show no clear difference; the intervals say how large a one they still allow.")
-            elif len(words) == 1:
-                words.append("No finding differs clearly, but parameters do.")
-            yield " ".join(words)
-            words = []
-            for direction in ("higher", "lower"):
-                if len(found := rows.index[~first & clear & ~driven & (rows[f"prob_{direction}"] > 0.5)]):
-                    words.append(f"{direction.capitalize()}: {listed(found)}.")
-            if (clear & driven).any():
-                words.append(f"Different too, but prior-driven: {listed(rows.index[clear & driven])}.")
-            if words:
-                yield " ".join(words)
+    def sentences(self, name: str) -> Iterator[Sentence]:
+        """On one condition's findings and indices."""
+        rows = dict(self.by_condition(FINDING))[name]
+        for fit in (self.reference, name):
+            if note := self.studies[fit].findings.about.loc["divided_share", "note"]:
+                yield Sentence(f"{fit}:", f"{note} Findings on division are not compared.")
+        yield from graded(rows)
+        yield from _describe_indices(dict(self.by_condition(INDEX))[name])
+        own = self.alternatives.index.get_level_values("condition") == name
+        yield from describe_survival(rows, self.alternatives[own].droplevel("condition"))
+
+    def of_parameters(self, name: str) -> str:
+        rows = dict(self.by_condition(PARAMETER))[name].query("differs == 1")
+        driven, higher = rows["prior_driven"] == 1, rows["prob_higher"] > 0.5
+        groups = {"Higher": higher & ~driven, "Lower": ~higher & ~driven, "Different too, but prior-driven": driven}
+        words = [f"{lead}: {listed(rows.index[chosen])}." for lead, chosen in groups.items() if chosen.any()]
+        return " ".join(words) or "No parameter differs clearly."
 
 
-def are_findings(names: pd.Index) -> np.ndarray:
-    return names.map(family).isin(list(FINDINGS))
+def common_end(posteriors: Mapping[str, Posterior]) -> float:
+    """The hour up to which all the findings are taken."""
+    return min(float(posterior.spec.samples.harvests[-1]) for posterior in posteriors.values())
 
 
-def contrasts(posteriors: Mapping[str, Posterior], reference: str, interval: Interval) -> Contrasts:
-    """Every other fit against the reference."""
-    others = [name for name in posteriors if name != reference]
-    for name in others:
-        _require_comparable(reference, posteriors[reference].spec, name, posteriors[name].spec)
-    verdicts = {name: sensitivity.study(posterior, interval).table for name, posterior in posteriors.items()}
-    end = min(float(posterior.spec.samples.harvests[-1]) for posterior in posteriors.values())
-    found = {name: findings_of(posterior, end) for name, posterior in posteriors.items()}
-    rng = np.random.default_rng(0)
-    control = _shuffled(posteriors[reference], found[reference], rng)
-    parts, biology = {}, []
-    for name in others:
-        pair = posteriors[reference], posteriors[name]
-        treated = _shuffled(posteriors[name], found[name], rng)
-        shared = _shared(control.columns, treated.columns, *(posterior.spec for posterior in pair))
-        part = _contrast(control[shared], treated[shared], interval).assign(differs=0)
-        first = _of_findings(part[are_findings(shared)], found[reference], found[name], interval)
-        part = part[~are_findings(shared)]
-        ends = [verdicts[fit].loc[part.index] for fit in (reference, name)]
-        driven = _prior_driven(part, ends, _other_families(*(posterior.spec for posterior in pair)))
-        driven |= part.index.isin([blind for posterior in pair for blind in undetermined(posterior)])
-        parts[name] = pd.concat([first, part.assign(prior_driven=driven.astype(int)).join(ends[0][["label", "unit"]])])
-        examined = parts[name].index[~parts[name].index.str.startswith(NOISE)]
-        biology.append((treated[examined] - control[examined]).to_numpy())
+def compared(posteriors: Mapping[str, Posterior], reference: str, interval: Interval) -> Contrasts:
+    """Every other fit against the reference, with power-scaling."""
+    for name, posterior in posteriors.items():
+        require_comparable(reference, posteriors[reference].spec, name, posterior.spec)
+    end = common_end(posteriors)
+    studies = {name: sensitivity.study(posterior, interval, end=end) for name, posterior in posteriors.items()}
+    return contrasts(studies, reference, interval)
 
+
+def contrasts(studies: Mapping[str, SensitivityStudy], reference: str, interval: Interval) -> Contrasts:
+    """From a sensitivity study of each fit. A pair's contrasts do not depend on which other fits are given."""
+    posteriors, end = {name: study.posterior for name, study in studies.items()}, studies[reference].findings.end
+    parts, alternatives = {}, {}
+    for name in [name for name in studies if name != reference]:
+        rng, pair = np.random.default_rng(0), (studies[reference], studies[name])
+        first, second = (study.posterior.spec.samples.harvests for study in pair)
+        times = np.intersect1d(first, second).tolist() or [end]
+        control, treated = (_side(study, times, rng) for study in pair)
+        part = _contrast(control, treated, interval)
+        alternatives[name] = under_other_priors(part[part["kind"] == FINDING], *pair, interval, rng)
+        part["survives"] = survives(part, alternatives[name])
+        part.insert(part.columns.get_loc("differs") + 1, "prior_driven", _prior_driven(part, control, treated))  # type: ignore[operator]
+        parts[name] = part
     table = pd.concat(parts, names=["condition", "parameter"])
-    table.loc[~table.index.get_level_values("parameter").str.startswith(NOISE), "differs"] = differs(
-        biology, interval.prob
-    )
     table.insert(0, "reference", reference)
     worst = min(posteriors.values(), key=lambda posterior: posterior.convergence.passed)
-    notices = tuple(_notices(posteriors, reference, verdicts, end))
-    return Contrasts(dict(posteriors), reference, interval, worst.labelled(table, interval), notices)
+    notes = [*notices(posteriors, reference, end)]
+    notes += [f"{name}: {text}" for name, study in studies.items() for text in study.refit_notices]
+    tables = (worst.labelled(x, interval) for x in (table, pd.concat(alternatives, names=["condition"])))
+    return Contrasts(dict(studies), reference, interval, next(tables), next(tables), tuple(notes))
 
 
-def _shuffled(posterior: Posterior, found: Findings, rng: np.random.Generator) -> pd.DataFrame:
-    """Each draw about equally often, in random order: fits that share a seed have draws that move together."""
-    draws = xr.concat(
-        [found.draws[(found.about["status"] != ABSENT).to_numpy()], sensitivity.varying(posterior)], "parameter"
+def _side(study: SensitivityStudy, times: list[float], rng: np.random.Generator) -> _Side:
+    findings, about = study.findings, study.verdicts[["label", "unit", "reason"]]
+    about = about.assign(kind=np.where(are_findings(about.index), FINDING, PARAMETER))
+    about.loc[findings.about.index, "reason"] = about["reason"].where(
+        findings.about["status"] != BEYOND, np.where(about.index.isin(findings.about.query("blind").index), BLIND, "")
     )
-    values = flat(draws)
-    order = rng.permutation(np.resize(rng.permutation(len(values)), _PAIRS))
-    return pd.DataFrame(values[order], columns=draws.indexes["parameter"])
+    own = pd.DataFrame(study.base.values, columns=study.base.names)
+    own = own.drop(columns=findings.about.index[findings.about["status"] == ABSENT])
+    indices, about_indices = _indices(study.posterior, times)
+    draws = pd.concat([paired(own, rng), paired(indices, rng)], axis=1)
+    about = pd.concat([about, about_indices]).loc[draws.columns]
+    order = about["kind"].map(list(ALLOWANCE).index).sort_values(kind="stable").index
+    return _Side(study, draws[order], about.loc[order])
 
 
-def _of_findings(part: pd.DataFrame, control: Findings, treated: Findings, interval: Interval) -> pd.DataFrame:
+def _indices(posterior: Posterior, times: list[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The draws under names such as ``division_index[72 h]``, and what each is."""
+    keys, draws, prior = index_draws(posterior, times)
+    divided = dict(zip(keys, np.median(flat(draws), axis=0), strict=True))
+    rows = {}
+    for (compartment, time, name), unmoved in zip(keys, _unmoved(draws, prior), strict=True):
+        where = f"{compartment}, " * bool(posterior.spec.network.organs) + f"{time:g} h"
+        idle = divided.get((compartment, time, "percent_divided"), 0) < _HARDLY_DIVIDED
+        label, unit, _ = INDICES[name]
+        rows[f"{name}[{where}]"] = (INDEX, f"{label}, {where}", unit, NEAR_PRIOR * bool(unmoved and not idle), idle)
+    about = pd.DataFrame(list(rows.values()), list(rows), ["kind", "label", "unit", "reason", "idle"])
+    return pd.DataFrame(flat(draws), columns=about.index), about
+
+
+def _unmoved(draws: xr.DataArray, prior: xr.DataArray) -> np.ndarray:
+    return near_the_prior(*learning(flat(draws), flat(prior)).T)
+
+
+def _contrast(control: _Side, treated: _Side, interval: Interval) -> pd.DataFrame:
+    names = _shared(control, treated)
+    before, after, kinds = (
+        control.draws[names].to_numpy(),
+        treated.draws[names].to_numpy(),
+        control.about["kind"][names],
+    )
+    part = contrast_table(before, after, list(names), interval).assign(differs=0)
+    for kind, allowance in ALLOWANCE.items():
+        if (chosen := ((kinds == kind) & ~names.str.startswith(NOISE)).to_numpy()).any():
+            part.loc[chosen, "differs"] = differs([(after - before)[:, chosen]], 1 - allowance * (1 - interval.prob))
+    _leave_open(part, control.study.findings, treated.study.findings, interval)
+    part = part.join(control.about[["label", "unit"]])
+    return part.assign(evidence=evidence(part, interval.prob), kind=kinds)
+
+
+def _shared(control: _Side, treated: _Side) -> pd.Index:
+    """The quantities that mean the same in both fits, and in which they could differ."""
+    names = control.about.index.intersection(treated.about.index, sort=False)
+    spec, other = (one.study.posterior.spec for one in (control, treated))
+    first, second = (one.about["idle"][names].eq(True) for one in (control, treated))
+    of_responders = names.map(family).isin(["proliferation_index", "replication_index"])
+    unlike = (first & second) | ((first | second) & of_responders)
+    late = [one.study.findings.about.query("status == @BEYOND").index for one in (control, treated)]
+    unlike |= names.isin(late[0].intersection(late[1]))
+    if spec.settings.noise != other.settings.noise:  # a term then takes up other errors in each
+        unlike |= names.str.startswith(NOISE)
+    if spec.samples.harvests[-1] != other.samples.harvests[-1]:  # an average up to there, which its name does not say
+        unlike |= names == "overall_death"
+    return names[~unlike]
+
+
+def _leave_open(part: pd.DataFrame, control: Findings, treated: Findings, interval: Interval) -> None:
     """A time that may lie beyond the last harvest leaves its contrast open on one side."""
-    part, (first, second) = part.copy(), (found.table(interval).loc[part.index] for found in (control, treated))
+    first, second = (findings.table(interval).reindex(part.index) for findings in (control, treated))
     part.loc[np.isinf(first["upper"]), ["difference_lower", "ratio_lower"]] = -np.inf, 0.0
     part.loc[np.isinf(second["upper"]), ["difference_upper", "ratio_upper"]] = np.inf, np.inf
     part.loc[first["status"] == BEYOND, ["reference_median", "difference", "ratio"]] = np.nan
     part.loc[second["status"] == BEYOND, ["median", "difference", "ratio"]] = np.nan
-    driven = ((first["prior_driven"] | second["prior_driven"]) == 1) & ~_beyond_doubt(part)
-    driven |= (control.about["blind"] | treated.about["blind"])[part.index]
-    part = part.assign(prior_driven=driven.astype(int)).join(first[["label", "unit"]])
-    return part[(first["status"] != BEYOND) | (second["status"] != BEYOND)]
 
 
-def _sentence(row: pd.Series) -> str:
-    own, other = (
-        "after the last harvest" if np.isnan(x) else with_unit(x, row["unit"])
-        for x in row[["median", "reference_median"]]
-    )
-    return f"{row['label']}: {own}, against {other}."
+def _prior_driven(part: pd.DataFrame, *sides: _Side) -> pd.Series:
+    """A contrast is prior-driven if either end is, unless the prior only leans on that end and could not have made
+    the difference. It also is where the two fits have different priors that matter."""
+    beyond_doubt = part[["prob_higher", "prob_lower"]].min(axis=1) < stats.norm.sf(_BEYOND_DOUBT)
+    tested = (part["evidence"] != NO_EVIDENCE) & part["survives"].eq(1)
+    families = other_families(*(one.study.posterior.spec for one in sides))
+    driven = (part["evidence"] == CLEAR) & part["survives"].eq(0)
+    for one in sides:
+        reason = one.about["reason"][part.index].replace(sensitivity.UNTESTED, "")
+        moves = reason.isin([MOVES, sensitivity.MOVES_IN_REFIT])
+        leans = moves | reason.isin([FOLLOWS_DEATH, sensitivity.OUTSIDE_PRIOR])
+        leans |= (part["kind"] != PARAMETER) & (reason != BLIND)
+        driven |= (reason != "") & ~(leans & beyond_doubt) & ~(moves & tested)
+        if families:
+            end = one.study.table.reindex(part.index)
+            driven |= end["family"].isin(families) & (end["prior_sensitivity"] > _SENSITIVE)
+    return driven.astype(int)
 
 
-def _beyond_doubt(contrast: pd.DataFrame) -> pd.Series:
-    return contrast[["prob_higher", "prob_lower"]].min(axis=1) < stats.norm.sf(_BEYOND_DOUBT)
-
-
-def _shared(first: pd.Index, second: pd.Index, spec: Specification, other: Specification) -> pd.Index:
-    """Overall death is an average up to the last harvest, which its name does not say."""
-    shared = first[first.isin(second)]
-    if spec.settings.noise != other.settings.noise:  # a term then takes up other errors in each
-        shared = shared[~shared.str.startswith(NOISE)]
-    return shared if spec.samples.harvests[-1] == other.samples.harvests[-1] else shared.drop("overall_death")
-
-
-def _contrast(control: pd.DataFrame, treated: pd.DataFrame, interval: Interval) -> pd.DataFrame:
-    columns: dict[str, Any] = {"reference_median": control.median(), "median": treated.median()}
-    difference, ratio = treated - control, treated / control
-    for name, draws in (("difference", difference), ("ratio", ratio)):
-        lower, upper = interval.of(draws.to_numpy())
-        columns |= {name: draws.median(), f"{name}_lower": lower, f"{name}_upper": upper}
-    return pd.DataFrame(columns | {"prob_higher": (difference > 0).mean(), "prob_lower": (difference < 0).mean()})
-
-
-def _prior_driven(contrast: pd.DataFrame, ends: list[pd.DataFrame], other_families: set[str]) -> pd.Series:
-    """A contrast is prior-driven if either end is, unless the prior only leans on that end and could not have
-    made so clear a difference. It also is where the two fits have different priors that matter."""
-    clear = _beyond_doubt(contrast)
-    driven = pd.Series(False, contrast.index)
-    for end in ends:
-        leans = end["reason"].isin([sensitivity.FOLLOWS_DEATH, sensitivity.MOVES, sensitivity.OUTSIDE_PRIOR])
-        driven |= end["verdict"].isin([sensitivity.PRIOR_DRIVEN, sensitivity.CONFLICT]) & ~(leans & clear)
-        driven |= end["family"].isin(other_families) & (end["prior_sensitivity"] > _SENSITIVE)
-    return driven
-
-
-def _other_families(spec: Specification, other: Specification) -> set[str]:
-    """The families whose priors differ. A term that only one fit estimates is no difference."""
-    first, second = ({(p.family, line) for p in s.priors for line in p.describe()} for s in (spec, other))
-    estimated = {name for _, (name, _) in first} & {name for _, (name, _) in second}
-    optional = (NOISE, "initial_cells")
-    families = {kind for kind, (name, _) in first ^ second if name in estimated or not name.startswith(optional)}
-    return families if spec.settings.noise == other.settings.noise else families - {"noise"}
-
-
-def _structure(spec: Specification) -> dict[str, Any]:
-    """What must agree for a parameter to mean the same in two fits, and its interval to be of the same kind."""
-    net, settings = spec.network, spec.settings
-    structure: dict[str, Any] = {"last generation": net.last_generation, "organs": sorted(net.organs)}
-    if net.organs:
-        structure |= {
-            "source": net.source,
-            "transit": "estimated" if net.variable_transit else net.transit_steps * net.step,
-        }
-    names = ["step", "phases", "pooled_last_gate", "onset", "stop", "death_wave", "noise", "covariance"]
-    names += ["outside", "last_gate_leaves", "egress"] * bool(net.organs)
-    return structure | {name: value for name, value in asdict(settings).items() if name in names}
-
-
-def _require_comparable(name: str, spec: Specification, other_name: str, other: Specification) -> None:
-    first, second = _structure(spec), _structure(other)
-    if "none" not in (first["noise"], second["noise"]):  # two models of the noise get a notice instead
-        del first["noise"]
-    if unlike := [key for key in first if key in second and first[key] != second[key]]:
-        differences = "; ".join(f"{key} is {first[key]} and {second[key]}" for key in unlike)
-        raise InputError(
-            f"{name} and {other_name} are not comparable: {differences}. Fit every condition with the same model, "
-            "to data with the same generations and compartments. To rank models of one data set, use "
-            "compare_models (compare-models)."
-        )
-
-
-def _notices(
-    posteriors: Mapping[str, Posterior], reference: str, verdicts: Mapping[str, pd.DataFrame], end: float
-) -> Iterator[str]:
-    control = posteriors[reference].spec
-    for name, posterior in posteriors.items():
-        if not posterior.convergence.passed:
-            yield f"The fit of {name} has {NOT_CONVERGED}: do not report its contrasts. Fit it again with more draws."
-        if not posterior.verdict.fits:
-            yield f"The model MISSES the data of {name}, so a contrast may reflect the misfit. See that fit's report."
-        if len(conflicts := verdicts[name].index[verdicts[name]["verdict"] == sensitivity.CONFLICT]):
-            yield f"The prior of {name} is in conflict with its data about {listed(conflicts)}."
-        if name != reference:
-            yield from (f"{reference} and {name} {text}" for text in _unlike(control, posterior.spec))
-    yield from mixed_likelihoods({name: posterior.spec.settings.noise for name, posterior in posteriors.items()})
-    if any(posterior.spec.samples.harvests[-1] != end for posterior in posteriors.values()):
-        yield f"The findings of every fit are taken up to {end:g} h, the earliest of their last harvests."
-    if blind := [name for name, posterior in posteriors.items() if not posterior.spec.totals]:
-        yield (
-            f"Cell numbers were not fitted for {', '.join(blind)} (totals = true). A difference in overall death is "
-            "then invisible, and would scale every delta and gamma; times between divisions, m and rho are free of it."
-        )
-
-
-def _unlike(spec: Specification, other: Specification) -> Iterator[str]:
-    if spec.data == other.data:
-        yield "are fits of the same data, so they are not independent conditions."
-    if families := sorted(_other_families(spec, other)):
-        yield f"have different priors on {', '.join(families)}. Contrasts sensitive to them are marked prior-driven."
-    if spec.samples.harvests[-1] != other.samples.harvests[-1]:
-        yield "end at different times, so derived quantities that run to the last harvest are left out."
-    if spec.network.organs and None not in (starts := {spec.initial_cells, other.initial_cells}) and len(starts) > 1:
-        yield "start from different numbers of cells, which the cells that reach each organ reflect."
+def _describe_indices(rows: pd.DataFrame) -> Iterator[Sentence]:
+    """Each of two indices where it differs most, in the best grade that it reaches."""
+    rows = rows[(rows["evidence"] != NO_EVIDENCE) & (rows["prior_driven"] == 0)]
+    clauses = []
+    for name in _IN_WORDS:
+        own = rows[rows.index.map(family) == name]
+        if len(own := own[own["differs"] == own["differs"].max()]):
+            row = own.loc[own["difference"].abs().idxmax()]
+            how = f"{'clearly' if row['differs'] else 'likely'} {'higher' if row['difference'] > 0 else 'lower'}"
+            where = str(row["label"]).partition(", ")[2]
+            sides = f"{side(row, 'median')} against {side(row, 'reference_median')}"  # type: ignore[arg-type]
+            clauses.append(f"{INDICES[name][0].lower()} is {how} at {where} ({sides})")
+    if clauses:
+        yield Sentence("Indices:", f"{'; '.join(clauses)}.")

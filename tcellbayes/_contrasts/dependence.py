@@ -11,8 +11,10 @@ import xarray as xr
 
 from tcellbayes._contrasts.design import Design
 from tcellbayes._contrasts.effects import UNREPLICATED, Estimates, estimate
-from tcellbayes._contrasts.formula import Formula, Matrices
+from tcellbayes._contrasts.formula import Formula
+from tcellbayes._contrasts.matrices import Matrices
 from tcellbayes._contrasts.measurements import measurements
+from tcellbayes._contrasts.wording import Sentence, graded
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import listing
 from tcellbayes._model.description import describe_process
@@ -21,7 +23,6 @@ from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities.findings import findings_of
-from tcellbayes._quantities.sentences import with_unit
 from tcellbayes._refits.folder import stored_convergence
 from tcellbayes._refits.likelihoods import mixed_likelihoods
 
@@ -55,15 +56,10 @@ class Dependence:
         table.attrs = {"interval": str(self.interval), "converged": self.converged}
         return table
 
-    def findings(self) -> Iterator[str]:
-        """A paragraph for each term."""
+    def sentences(self) -> Iterator[tuple[str, list[Sentence]]]:
+        """For each term, what it compares and what it does."""
         for term, rows in self.estimates.table.groupby("term", sort=False):
-            clear, driven = rows["differs"] == 1, rows["prior_driven"] == 1
-            words = [_sentence(row) for _, row in rows[clear & ~driven].iterrows()]
-            words = words or ["No clear effect; the intervals say how large a one the study still allows."]
-            if (clear & driven).any():
-                words.append(f"Clear too, but prior-driven: {'; '.join(rows['label'][clear & driven])}.")
-            yield " ".join([f"{self.matrices.describe(str(term))}.", *words])
+            yield self.matrices.describe(str(term)), list(graded(rows, ratios=True))
 
 
 def dependence(
@@ -156,11 +152,3 @@ def _about_design(matrices: Matrices) -> Iterator[str]:
 
 def is_wide(values: pd.Series) -> bool:
     return values.min() >= 0 and values.max() >= WIDE_SERIES * values[values > 0].min()
-
-
-def _sentence(row: pd.Series) -> str:
-    if np.isnan(row["ratio"]):
-        return f"{row['label']}: {'later' if row['prob_higher'] > 0.5 else 'earlier'}."
-    change = " to ".join(with_unit(row[name], row["unit"]) for name in ("reference_median", "median"))
-    ratio = "{:.3g} ({:.3g} to {:.3g})".format(*row[["ratio", "ratio_lower", "ratio_upper"]])
-    return f"{row['label']}: from {change}, {'an odds ratio' if row['scale'] == 'logit' else 'a ratio'} of {ratio}."

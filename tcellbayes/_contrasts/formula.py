@@ -1,57 +1,68 @@
-"""From a formula in Bambi's notation and a design to matrices.
+"""A formula in Bambi's notation, read and checked.
 
 ``formulae`` would call any function that a formula names. So its syntax tree is checked first, and may hold only
 columns, numbers and the few functions named here.
 """
 
-import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import partial
-from types import SimpleNamespace
+from collections.abc import Collection, Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from formulae import design_matrices, expr
-from formulae.environment import Environment
+from formulae import expr
 from formulae.parser import Parser
+from formulae.resolver import Resolver
 from formulae.scanner import Scanner
-from scipy import linalg
+from formulae.terms import Model
+from formulae.token import Token
 
 from tcellbayes._errors import InputError, suggest
-from tcellbayes._files.sheets.cells import listing
 
-_LOGS = {"log": np.log, "log2": np.log2, "log10": np.log10}
+BRACKETS = ""  # the name of a function that changes nothing, so that a call of it is written as brackets
+LOGS = {"log": np.log, "log2": np.log2, "log10": np.log10}
 _CATEGORIES = ("C", "T")
-_FUNCTIONS = (*_CATEGORIES, *_LOGS, "sqrt", "center", "scale", "standardize", "poly", "I")
-_EXAMPLE = 'Write it like "genotype + log10(dose) + (1|donor)".'
+_FUNCTIONS = (*_CATEGORIES, *LOGS, "sqrt", "center", "scale", "standardize", "poly", "I")
+EXAMPLE = 'Write it like "genotype + log10(dose) + (1|donor)".'
 _LONGEST, _HIGHEST_POWER = 500, 6
 
 
 class Formula:
-    """`variables` are the columns that it uses; `arithmetic` must be numbers, and `logged` are under a logarithm."""
+    """`variables` are the columns that it uses; `arithmetic` must be numbers, and `logged` are under a logarithm.
+
+    `grouped` are made into groups, and `references` has the level that T names for any of them.
+    """
 
     def __init__(self, text: str, columns: Collection[str]) -> None:
         if not isinstance(text, str) or not text.strip() or len(text) > _LONGEST:
-            raise InputError(f"The formula must be text of 1 to {_LONGEST} characters. {_EXAMPLE}")
+            raise InputError(f"The formula must be text of 1 to {_LONGEST} characters. {EXAMPLE}")
         self.text, self._columns = text.strip().removeprefix("~").strip(), columns
         if "~" in self.text:
-            raise InputError(f"The formula takes no left side, since every finding is a response. {_EXAMPLE}")
+            raise InputError(f"The formula takes no left side, since every finding is a response. {EXAMPLE}")
         try:
             parser = Parser(Scanner(self.text).scan())
             tree = parser.parse()
         except Exception:  # the parser raises errors of every kind
             raise InputError(
-                f"The formula {text!r} cannot be read. {_EXAMPLE} Put `backticks` round odd names."
+                f"The formula {text!r} cannot be read. {EXAMPLE} Put `backticks` round odd names."
             ) from None
         if not parser.at_end():
-            raise InputError(f"The formula {text!r} lacks an operator. {_EXAMPLE} Put `backticks` round odd names.")
-        uses = list(self._uses(tree, ()))
+            raise InputError(f"The formula {text!r} lacks an operator. {EXAMPLE} Put `backticks` round odd names.")
+        self.references: dict[str, Any] = {}
+        self._tree, uses = tree, list(self._uses(tree, ()))
         self.variables = list(dict.fromkeys(name for name, _ in uses))
         self.covariates = list(dict.fromkeys(name for name, calls in uses if "|" not in calls))
         self.arithmetic = {name for name, calls in uses if set(calls) - {"|", *_CATEGORIES}}
-        self.logged = {name for name, calls in uses if set(calls) & set(_LOGS)}
+        self.logged = {name for name, calls in uses if set(calls) & set(LOGS)}
         self.grouped = {name for name, calls in uses if set(calls) & set(_CATEGORIES)}
+
+    def terms(self) -> Model:
+        """The terms for ``formulae``. It lets them share components, though each must code its groups its own way."""
+        model = Resolver(_as_in_python(self._tree)).resolve()
+        model = model if isinstance(model, Model) else Model(model)
+        for term in model.common_terms:
+            if hasattr(term, "components"):
+                term.components = deepcopy(term.components)
+        return model
 
     def _uses(self, node: Any, calls: tuple[str, ...]) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Each column with the functions around it, where "|" stands for a group's term and "I" for arithmetic."""
@@ -68,7 +79,9 @@ class Formula:
                 yield from self._uses(node.expression, calls)
             case expr.Unary():
                 yield from self._uses(node.right, (*calls, "I") if inside else calls)
-            case expr.Binary() if node.operator.lexeme != "**" or _is_power(node.right):
+            case expr.Binary() if _raises(node) and (_raises(node.left) or not _is_power(node.right)):
+                raise InputError(f"In the formula, a power must be one number above 0 and up to {_HIGHEST_POWER}.")
+            case expr.Binary():
                 calls += ("I",) if inside else ("|",) * (node.operator.lexeme == "|")
                 found = [*self._uses(node.left, calls), *self._uses(node.right, calls)]
                 if inside and not found:
@@ -76,142 +89,50 @@ class Formula:
                 yield from found
             case expr.Call(callee=expr.Variable(), args=[first, *options]):
                 name = node.callee.name.lexeme
-                name = name.removeprefix("np.") if name.removeprefix("np.") in (*_LOGS, "sqrt") else name
+                name = name.removeprefix("np.") if name.removeprefix("np.") in (*LOGS, "sqrt") else name
                 if name not in _FUNCTIONS:
                     raise InputError(
                         f"A formula is never run as code, and cannot call {name!r}. It knows {', '.join(_FUNCTIONS)}."
                     )
                 options = [x.value if isinstance(x, expr.Assign) else x for x in options]
-                if not all(
-                    isinstance(x, expr.Literal) if name == "T" else name == "poly" and _is_power(x) for x in options
-                ):
+                if name == "poly" and not all(_is_power(x) and isinstance(x.value, int) for x in options):
+                    raise InputError(f"In the formula, poly takes a degree from 1 to {_HIGHEST_POWER}: poly(dose, 2).")
+                if not all(isinstance(x, expr.Literal) and name in ("T", "poly") for x in options):
                     raise InputError(
                         f"In the formula, {name} has an argument that it cannot take. "
                         "Only T(group, 'control') and poly(dose, 2) take a second."
                     )
-                yield from self._uses(first, (*calls, name))
+                inner = list(self._uses(first, (*calls, name)))
+                if name == "T" and options and isinstance(first, expr.Variable | expr.QuotedName):
+                    self.references.setdefault(inner[0][0], options[0].value)
+                yield from inner
             case _:
-                raise InputError(f"The formula {self.text!r} holds something other than columns and terms. {_EXAMPLE}")
+                raise InputError(f"The formula {self.text!r} holds something other than columns and terms. {EXAMPLE}")
 
 
-class Matrices:
-    """`columns` has one for each of `terms`, the intercept first; `groups` has a matrix for each (…|…) term."""
-
-    def __init__(self, formula: Formula, table: pd.DataFrame) -> None:
-        self.formula, self.table, self.notices = formula, table, list[str]()
-        self.numeric = [name for name in formula.covariates if pd.api.types.is_numeric_dtype(table[name])]
-        for name in formula.variables:
-            if name in formula.arithmetic and not pd.api.types.is_numeric_dtype(table[name]):
-                raise InputError(
-                    f"The formula calculates with {name}, which holds text: {listing(table[name])}. "
-                    "Give plain numbers, without units."
-                )
-            if table[name].nunique() < 2:
-                raise InputError(f"{name} is {table[name].iloc[0]} in every fit. Take it out of the formula.")
-        self._zeros: dict[str, float] = {}
-        functions = {name: partial(self._log, log) for name, log in _LOGS.items()} | {"sqrt": np.sqrt}
-        try:
-            with np.errstate(all="ignore"):
-                made = design_matrices(
-                    formula.text, table, "error", Environment([functions | {"np": SimpleNamespace(**functions)}])
-                )
-        except InputError:
-            raise
-        except Exception as error:  # as from the parser
-            raise InputError(f"The formula {formula.text!r} does not suit the design ({error}). {_EXAMPLE}") from None
-        self._common = made.common
-        if made.common is None or "Intercept" not in made.common.terms or len(made.common.terms) < 2:
-            raise InputError(f"The formula needs its intercept, and a term whose effect is wanted. {_EXAMPLE}")
-        frame = made.common.as_dataframe()
-        self.terms, self.columns = list(map(str, frame.columns)), frame.to_numpy(float)
-        self.groups = {name: _dense(made.group[name]) for name in (made.group.terms if made.group else ())}
-        if not all(np.isfinite(x).all() for x in (self.columns, *self.groups.values())):
-            raise InputError(
-                f"The formula {formula.text!r} has no finite value for some fits. Check the design's numbers."
+def _as_in_python(node: Any, inside: bool = False) -> Any:
+    """Within a call, ``formulae`` reads -a**2 as (-a)**2, and leaves brackets out of the term's name."""
+    match node:
+        case expr.Call():
+            return expr.Call(node.callee, [_as_in_python(node.args[0], True), *node.args[1:]])
+        case expr.Grouping() if inside:
+            return expr.Call(expr.Variable(Token("IDENTIFIER", BRACKETS)), [_as_in_python(node.expression, True)])
+        case expr.Grouping():
+            return expr.Grouping(_as_in_python(node.expression))
+        case expr.Unary():
+            return expr.Unary(node.operator, _as_in_python(node.right, inside))
+        case expr.Binary(left=expr.Unary() as signed) if inside and node.operator.lexeme == "**":
+            return _as_in_python(
+                expr.Unary(signed.operator, expr.Binary(signed.right, node.operator, node.right)), True
             )
-        self._require_separable()
-
-    def at(self, values: Mapping[str, Any]) -> np.ndarray:
-        """Rows of `columns` for those values, with other numbers at their median and groups at their reference."""
-        rows = self.table.iloc[[0] * max([1, *map(np.size, values.values())])].reset_index(drop=True)
-        for name in self.formula.covariates:
-            column = self.table[name]
-            continuous = name in self.numeric and name not in self.formula.grouped
-            value = values.get(name, column.median() if continuous else self._reference(name))
-            rows[name] = pd.Series(value, rows.index, float if continuous else column.dtype)
-        rows = pd.concat([self.table, rows], ignore_index=True)  # formulae wants to see every level
-        return np.asarray(self._common.evaluate_new_data(rows).design_matrix, float)[len(self.table) :]
-
-    def describe(self, term: str) -> str:
-        """What a term's effect compares."""
-        for name in self.formula.covariates:
-            for level in self.table[name].unique():
-                if re.fullmatch(
-                    rf"({re.escape(name)}|[CT]\(`?{re.escape(name)}`?(,[^:]*)?\))\[{re.escape(str(level))}\]", term
-                ):
-                    return f"{name}: {level} against {self._reference(name)}"
-            steps = {name: "unit", f"log10({name})": "tenfold step", f"log2({name})": "doubling"}
-            if step := steps.get(term.removeprefix("np.")):
-                return f"{name}: each {step}"
-        return term
-
-    def _reference(self, name: str) -> Any:
-        """The level that no term names."""
-        levels = self.table[name].drop_duplicates().sort_values().tolist()
-        return next((x for x in levels if not any(name in term and f"[{x}]" in term for term in self.terms)), levels[0])
-
-    def _log(self, log: Callable[[Any], Any], values: Any) -> np.ndarray:
-        """Zero is put one step of the series below the lowest dose."""
-        name, values = str(getattr(values, "name", None) or "a term"), np.asarray(values, float)
-        if (values < 0).any():
-            raise InputError(f"The formula takes the logarithm of {name}, which has negative values.")
-        if (values == 0).any() and name not in self._zeros:
-            self._zeros[name] = zero_dose(values)
-            self.notices.append(
-                f"In the logarithm of {name}, zero is taken as {self._zeros[name]:.3g}: one step below the lowest dose."
-            )
-        return log(np.where(values == 0, self._zeros.get(name, np.nan), values))
-
-    def _require_separable(self) -> None:
-        if tied := [term for term, known in zip(self.terms, estimable(self.columns), strict=True) if not known]:
-            raise InputError(
-                f"The design is confounded: these fits cannot tell apart the effects of "
-                f"{listing(term for term in tied if term != 'Intercept')}. Take one out of the formula, or add fits in "
-                "which they vary separately."
-            )
-        for name, levels in self.groups.items():
-            if rank(np.hstack([self.columns, levels])) == len(self.terms) < len(self.columns):
-                raise InputError(
-                    f"The design is confounded: the levels of ({name}) are those of the other terms, so the variation "
-                    "between them cannot be known. Add more donors or experiments to each group."
-                )
-
-
-def zero_dose(doses: np.ndarray) -> float:
-    """Where zero goes on a logarithmic scale."""
-    positive = np.unique(doses[doses > 0])
-    return positive[0] / (max(np.median(positive[1:] / positive[:-1]), 2) if len(positive) > 1 else 10)
-
-
-def rank(columns: np.ndarray) -> int:
-    return columns.shape[1] - _unseen(columns).shape[1]
-
-
-def estimable(columns: np.ndarray) -> np.ndarray:
-    """For each coefficient, whether those rows fix it."""
-    return np.abs(_unseen(columns)).max(axis=1, initial=0) < 1e-6
-
-
-def _unseen(columns: np.ndarray) -> np.ndarray:
-    sizes = np.abs(columns).max(axis=0, initial=0)
-    return linalg.null_space(columns / np.where(sizes > 0, sizes, 1), 1e-10)
-
-
-def _dense(matrix: Any) -> np.ndarray:
-    """A slope's covariate is scaled to at most 1, so that one prior suits every standard deviation."""
-    matrix = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float)
-    return matrix / np.abs(matrix).max()
+        case expr.Binary():
+            return expr.Binary(_as_in_python(node.left, inside), node.operator, _as_in_python(node.right, inside))
+    return node
 
 
 def _is_power(node: Any) -> bool:
-    return isinstance(node, expr.Literal) and isinstance(node.value, int | float) and node.value <= _HIGHEST_POWER
+    return isinstance(node, expr.Literal) and isinstance(node.value, int | float) and 0 < node.value <= _HIGHEST_POWER
+
+
+def _raises(node: Any) -> bool:
+    return isinstance(node, expr.Binary) and node.operator.lexeme == "**"

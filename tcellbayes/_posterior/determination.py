@@ -14,6 +14,7 @@ _HARDLY_DIVIDED = 0.01  # of the cells at any harvest; so few cannot be told fro
 _HARDLY_REACHED = 1e-4
 _MOSTLY = 0.5  # of a variance
 _LOOSELY_KNOWN = 0.8  # a narrowing below which the prior still bounds a ridge
+_NEED_A_COURSE = ("gamma[", "delta[", "onset_", "stop_", "egress_")
 _NEED_DIVISION = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[", *ODDS)
 
 
@@ -32,12 +33,14 @@ def unseen(spec: Specification, names: pd.Index, empty: list[int]) -> list[str]:
     """What leaves no trace in these data.
 
     Without totals the differences between the α are known, so all their priors act together on their common level
-    and make each look well determined. Pooling does the same for a generation that no cell reaches.
+    and make each look well determined. Pooling does the same for a generation that no cell reaches. And where chances
+    change with time, one harvest shows only what they add up to.
     """
     starts: tuple[str, ...] = () if spec.totals else ("alpha[", "death_wave_", "outside_death", "organ_death")
     starts += ("rho[",) * (within_compartments(spec.data) and len(spec.network.organs) > 1)
     starts += tuple(f"{name}[{i}]" for name in ("gamma", "delta", "alpha", "m") for i in empty)
     starts += _NEED_DIVISION * (len(empty) == spec.network.last_generation)
+    starts += _NEED_A_COURSE * (len(spec.samples.harvests) == 1 and bool(spec.settings.curves))
     return [name for name in names if name.startswith(starts)]
 
 

@@ -14,16 +14,11 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._posterior import determination, prediction
 from tcellbayes._posterior.adequacy import misfit_by_harvest
 from tcellbayes._posterior.diagnostics import Convergence, convergence
-from tcellbayes._posterior.errors import describe_errors
 from tcellbayes._posterior.groups import flattened
+from tcellbayes._posterior.marks import marks
+from tcellbayes._posterior.reweighting import POWERS, Reweighting, reweighting, total
 from tcellbayes._posterior.summary import Interval, by_parameter, summarise
-from tcellbayes._posterior.verdict import (
-    Verdict,
-    describe_convergence,
-    describe_determined,
-    describe_fit,
-    describe_limits,
-)
+from tcellbayes._posterior.verdict import Verdict, describe_convergence, describe_fit
 
 
 class Posterior:
@@ -66,16 +61,24 @@ class Posterior:
 
     @cached_property
     def verdict(self) -> Verdict:
+        """Whether it converged and fits. `_sensitivity.verdict` adds the rest, which needs the findings."""
         fits, fit = describe_fit(self.spec, self.misfit, self.run.get("option_gains", {}))
-        return Verdict(
-            converged=bool(self.convergence.passed),
-            fits=fits,
-            convergence=describe_convergence(self.convergence, self.run, self.shape),
-            fit=fit,
-            determined=describe_determined(self.spec, self.summary(Interval()), self.entangled),
-            notices=(self.spec.describe_start(), *self.spec.notices, *describe_limits(self.spec, self.thinned(400))),
-            noise=describe_errors(self.spec, self.thinned(100)),
-        )
+        sampling = describe_convergence(self.convergence, self.run, self.shape)
+        return Verdict(bool(self.convergence.passed), fits, sampling, fit, determined="", notices=())
+
+    @cached_property
+    def reweightings(self) -> tuple[Reweighting, ...]:
+        """To weaker and stronger priors; none if the log-prior was not kept."""
+        if "log_prior" not in self.idata.children:
+            return ()
+        log_prior = total(self.idata["log_prior"].to_dataset().values())
+        return tuple(reweighting(log_prior, power) for power in POWERS)
+
+    @cached_property
+    def marks(self) -> pd.Series:
+        """Why each parameter is prior-driven; empty where it is not."""
+        draws, prior = self.parameters(), self.parameters("prior")
+        return marks(draws, prior, self.reweightings, self.undetermined(), self.following_death)
 
     def undetermined(self) -> list[str]:
         """Parameters that the likelihood cannot fix, even where their posterior is narrow."""
@@ -104,8 +107,7 @@ class Posterior:
         return table.rename_axis(columns=str(interval) + ("" if self.convergence.passed else f", {NOT_CONVERGED}"))
 
     def summary(self, interval: Interval) -> pd.DataFrame:
-        blind = [*self.undetermined(), *self.following_death]
-        table = summarise(self.parameters(), self.parameters("prior"), interval, blind)
+        table = summarise(self.parameters(), self.parameters("prior"), interval, self.marks.index[self.marks != ""])
         return self.labelled(table, interval)
 
     def predict(self, times: Sequence[float], interval: Interval) -> pd.DataFrame:

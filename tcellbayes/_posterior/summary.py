@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from tcellbayes import _checks as check
 from tcellbayes._model.prior_settings import DEFAULT_RANGES
 from tcellbayes._model.specification import DIMS, Specification
 from tcellbayes._posterior.diagnostics import chain_diagnostics
+from tcellbayes._posterior.reweighting import flat
 from tcellbayes._process.probabilities import Values
 
 _KINDS = {"eti": "equal-tailed", "hdi": "highest-density"}
@@ -65,14 +67,14 @@ def summarise(
     posterior: xr.DataArray, prior: xr.DataArray, interval: Interval, undetermined: Collection[str] = ()
 ) -> pd.DataFrame:
     """One numeric row per quantity. Those in `undetermined` count as prior-driven however narrow they are."""
-    draws = _flat(posterior)
+    draws = flat(posterior)
     lower, upper = interval.of(draws)
     columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, posterior.indexes["parameter"]).join(chain_diagnostics(posterior))
     table["median"] = np.median(draws, axis=0)
-    table["prior_lower"], table["prior_upper"] = interval.of(_flat(prior))
-    table["shift"], table["narrowing"] = learning(draws, _flat(prior)).T
-    unmoved = (table["narrowing"] < LITTLE_NARROWING) & (table["shift"].abs() < LITTLE_SHIFT)
+    table["prior_lower"], table["prior_upper"] = interval.of(flat(prior))
+    table["shift"], table["narrowing"] = learning(draws, flat(prior)).T
+    unmoved = near_the_prior(table["shift"], table["narrowing"])
     table["prior_driven"] = (unmoved | table.index.isin(undetermined)).astype(int)
     return table
 
@@ -92,5 +94,5 @@ def learning(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return found
 
 
-def _flat(draws: xr.DataArray) -> np.ndarray:
-    return draws.values.reshape(len(draws), -1).T
+def near_the_prior(shift: Any, narrowing: Any) -> Any:
+    return (narrowing < LITTLE_NARROWING) & (np.abs(shift) < LITTLE_SHIFT)

@@ -15,6 +15,7 @@ from tcellbayes._process.cycles import cycle_hours
 from tcellbayes._process.probabilities import Values
 
 _NEARLY_EVERY_STEP = 0.9
+_OFTEN_DEEPEST = 0.1  # of the draws
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,9 @@ class Verdict:
     fits : bool
         The predictions match the data.
     convergence, fit, determined : str
-        A paragraph on each of these, and on what the data rather than the priors decided.
+        A paragraph on each of these, and on which findings the data rather than the priors decided.
     notices : tuple of str
-        How the data were used.
+        How the data were used, and how the model was changed by hand.
     noise : str
         How large each error of measurement was, and what would help most. Empty for the other likelihoods.
     """
@@ -55,13 +56,18 @@ def describe_convergence(found: Convergence, run: Mapping[str, Any], shape: tupl
         if np.isnan(found.r_hat):
             words.append("One chain cannot be checked; run four.")
         elif found.r_hat > MAX_R_HAT:
-            words.append(f"The chains disagree, most about {found.r_hat_of}; R-hat should be at most {MAX_R_HAT}.")
+            words.append(f"The chains disagree; R-hat should be at most {MAX_R_HAT}.")
         if not found.mixed:
             words.append(f"Try more draws, for an effective sample size of at least {MIN_ESS}.")
         if found.divergent >= MAX_DIVERGENT:
             words.append(
                 "Divergences mean that some values were not explored; try target_accept=0.99 or tighter priors."
             )
+    if (deepest := run.get("deepest_share", 0)) > _OFTEN_DEEPEST:
+        words.append(
+            f"The sampler often reached its greatest tree depth ({deepest:.0%} of the draws), so it moved slowly and "
+            "may have missed values far from the rest."
+        )
     if run["interrupted"]:
         words.append(
             f"Sampling was interrupted; {shape[0]} of {run['chains']} chains are kept, with {shape[1]} draws each."
@@ -94,41 +100,28 @@ def describe_fit(spec: Specification, misfit: pd.DataFrame, gains: Mapping[str, 
     )
 
 
+def describe_changes(run: Mapping[str, Any]) -> list[str]:
+    """How the user changed ``model.pymc``, if at all."""
+    changes = run.get("changes")
+    return [f"The model was changed by hand. {' '.join(changes)}"] if changes else []
+
+
 def describe_limits(spec: Specification, values: Values) -> list[str]:
-    """What rho means without a stated recovery, and if division presses against the fastest that the model allows."""
+    """What migration means without a stated recovery, and if division is as fast as the model allows."""
     net, gamma, notices = spec.network, values["gamma"], []
     if net.organs and not spec.settings.recovery:
         notices.append(
-            "rho is each organ's share among the recovered cells, and m counts the cells that leave for what was "
-            "harvested. If organs were recovered unequally, or only some nodes taken, state that with recovery."
+            "An organ's share of the migrants is among the recovered cells, and leaving counts those that go to what "
+            "was harvested. If organs were recovered unequally, or only some nodes taken, state that with recovery."
         )
     advance = np.median(gamma / (gamma + values["delta"][:, : net.dividing_generations]), axis=0)
-    if pressed := [f"gamma[{i}]" for i in np.flatnonzero(advance > _NEARLY_EVERY_STEP) if i]:
+    if pressed := [str(i) for i in np.flatnonzero(advance > _NEARLY_EVERY_STEP) if i]:
         notices.append(
-            f"For {listed(pd.Index(pressed))}, cells divide nearly as fast as the model allows, once in "
-            f"{cycle_hours(net, 1, np.array(1.0)):g} h. A shorter step would show whether they are faster."
+            f"In generation{'s' * (len(pressed) > 1)} {_runs(pressed)}, cells divide nearly as fast as the model "
+            f"allows, once in {cycle_hours(net, 1, np.array(1.0)):g} h. "
+            "A shorter step would show whether they are faster."
         )
     return notices
-
-
-def describe_determined(spec: Specification, summary: pd.DataFrame, entangled: list[str]) -> str:
-    """About the biology; the noise terms are left to the tables."""
-    biology = summary[~summary.index.str.startswith("noise_") & summary["narrowing"].notna()]
-    driven = biology["prior_driven"] == 1
-    words = [f"The data determine {listed(biology.index[~driven])}."]
-    if driven.any():
-        words.append(f"Mostly the prior determines {listed(biology.index[driven])}.")
-    if entangled:
-        words.append(
-            "Faster death outside the source and less migration look alike in these data. They do determine the "
-            f"outcome, the share of living cells that is outside: share_outside[{spec.samples.harvests[-1]:g} h]."
-        )
-    if not spec.totals:
-        words.append(
-            "Frequencies alone cannot tell overall death, and a change in it would scale every delta and gamma; "
-            "cell numbers can tell it (totals = true)."
-        )
-    return " ".join(words)
 
 
 def listed(names: pd.Index) -> str:

@@ -59,9 +59,9 @@ def labels(posterior: Posterior) -> pd.DataFrame:
     return pd.DataFrame([meaning(posterior.spec, name) for name in names], names)
 
 
-def derived_summary(posterior: Posterior, interval: Interval) -> pd.DataFrame:
-    """The columns of a summary, and each row's meaning."""
-    table = summarise(derived_draws(posterior), derived_draws(posterior, "prior"), interval, undetermined(posterior))
+def derived_summary(posterior: Posterior, interval: Interval, driven: pd.Index) -> pd.DataFrame:
+    """The columns of a summary, and each row's meaning. `driven` names those that are prior-driven."""
+    table = summarise(derived_draws(posterior), derived_draws(posterior, "prior"), interval, driven)
     return posterior.labelled(table.join(labels(posterior)), interval)
 
 

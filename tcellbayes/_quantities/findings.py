@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import xarray as xr
 
 from tcellbayes._observation.samples import within_compartments
 from tcellbayes._posterior.groups import flattened
+from tcellbayes._posterior.marks import marks
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval, stack_named, summarise
 from tcellbayes._quantities.catalogue import FINDINGS
@@ -18,6 +19,8 @@ from tcellbayes._quantities.meanings import family, member
 
 FOUND, BEYOND, ABSENT = "found", "beyond", "absent"
 FEW_DIVIDED = 0.03  # if no larger share of the living cells has ever divided, a neighbouring gate's spill would do
+_DRAW = ("chain", "draw")
+_NO_NUMBER = {BEYOND: "it lies beyond the last harvest", ABSENT: "it does not apply"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,9 @@ class Findings:
     """One fit's findings up to `end` hours. It holds no reference to the fit, so many can stay in memory.
 
     `draws` and `prior` are shaped (parameter, chain, draw), with `end` for a time that has not come by then.
-    `about` gives each one's label, unit, definition, `status` and a `note` on that. Without cell numbers a fit is
-    `blind` to some. Others `lean` on a rate of death, overall or outside the source, that only the prior sets.
+    `about` gives each one's label, unit, definition, `status` and a `note` on that. Without cell numbers, or with one
+    harvest, a fit is `blind` to some. Others `lean` on a rate of death, overall or outside the source, that only the
+    prior sets. `reason` says why one is prior-driven, and is empty otherwise.
     """
 
     draws: xr.DataArray
@@ -39,11 +43,16 @@ class Findings:
         """The scale on which each is unbounded."""
         return self.about["unit"].map(lambda unit: "logit" if unit == "fraction" else "log")
 
+    @cached_property
+    def marks(self) -> pd.Series:
+        """Each one's `reason`; a finding that has no number is never firm."""
+        return self.about["status"].map(_NO_NUMBER).fillna(self.about["reason"])
+
     def table(self, interval: Interval) -> pd.DataFrame:
         """The columns of a summary and of `about`. An interval that runs past the last harvest ends at infinity."""
         about = self.about
         with np.errstate(all="ignore"):
-            table = summarise(self.draws, self.prior, interval, about.index[about["blind"] | about["leans"]])
+            table = summarise(self.draws, self.prior, interval, about.index[about["reason"] != ""])
         ends = ["median", "lower", "upper", "prior_lower", "prior_upper"]
         table[ends] = table[ends].round(9)  # without what parts the ties
         open_ended = np.array([FINDINGS[family(name)].may_lie_beyond for name in table.index])
@@ -54,10 +63,11 @@ class Findings:
         absent = about["status"] == ABSENT
         table.loc[absent, table.columns.drop("prior_driven")] = np.nan
         table.loc[absent, "prior_driven"] = 0
-        return table.join(about.drop(columns=["blind", "leans"])).assign(end=self.end)
+        return table.join(about.drop(columns=["blind", "leans", "reason"])).assign(end=self.end)
 
 
 _computed: WeakKeyDictionary[Posterior, dict[float, Findings]] = WeakKeyDictionary()
+_attached: WeakSet[Posterior] = WeakSet()
 
 
 def findings_of(posterior: Posterior, end: float | None = None) -> Findings:
@@ -68,9 +78,39 @@ def findings_of(posterior: Posterior, end: float | None = None) -> Findings:
         rows = {name: _about(posterior, name, after, end) for name in after if family(name) in FINDINGS}
         about = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
         rng = posterior.rng()
-        draws, prior = (stack_named({name: _tidied(found[name], rng) for name in rows}) for found in (after, before))
+        draws, prior = (stack_named({name: _tidied(group[name], rng) for name in rows}) for group in (after, before))
+        blind, leaning = (about.index[about[column]] for column in ("blind", "leans"))
+        about["reason"] = marks(draws, prior, posterior.reweightings, blind, leaning)
         known[end] = Findings(draws, prior, about, end)
     return known[end]
+
+
+def with_findings(posterior: Posterior) -> Posterior:
+    """The same, once its ``idata`` has the group ``findings``: a variable for each, by chain and draw.
+
+    A time that has not come by the last harvest is given as that harvest. What does not apply is NaN. A group that
+    came from a file is replaced, so that it agrees with the tables of this release.
+    """
+    if posterior not in _attached:
+        findings, axes = findings_of(posterior), posterior.idata["posterior"]
+        values, variables = findings.draws.values.round(9), {}
+        values[(findings.about["status"] == ABSENT).to_numpy()] = np.nan
+        families = findings.about.index.map(family)
+        for name in families.unique():
+            own = values[families == name]
+            by_organ = name not in findings.about.index
+            variables[name] = ((*_DRAW, "organ"), np.moveaxis(own, 0, -1)) if by_organ else (_DRAW, own[0])
+        group = xr.Dataset(variables)
+        labels = {"organ": list(posterior.spec.network.organs)} | {
+            dim: axes[dim].values for dim in _DRAW if dim in axes.coords
+        }
+        posterior.idata["findings"] = group.assign_coords({dim: x for dim, x in labels.items() if dim in group.dims})
+        _attached.add(posterior)
+    return posterior
+
+
+def are_findings(names: pd.Index) -> np.ndarray:
+    return names.map(family).isin(list(FINDINGS))
 
 
 def findings_table(posterior: Posterior, interval: Interval) -> pd.DataFrame:
@@ -86,8 +126,8 @@ def for_users(table: pd.DataFrame) -> pd.DataFrame:
 
 def _by_chain(posterior: Posterior, group: str, end: float) -> dict[str, np.ndarray]:
     values = posterior.values(group)
-    found = landmarks(posterior.spec.network, flattened(values), end)
-    return {name: draws.reshape(values["delta"].shape[:2]) for name, draws in found.items()}
+    by_name = landmarks(posterior.spec.network, flattened(values), end)
+    return {name: draws.reshape(values["delta"].shape[:2]) for name, draws in by_name.items()}
 
 
 def _tidied(draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -103,15 +143,14 @@ def _about(posterior: Posterior, name: str, draws: dict[str, np.ndarray], end: f
     finding, spec = FINDINGS[family(name)], posterior.spec
     words = {"end": f"{end:g} h", "source": spec.network.source, "organ": member(name)}
     status, note = _status(name, draws, end)
+    blind = within_compartments(spec.data) if family(name) == "destination" else finding.needs_totals > spec.totals
     return {
         "label": finding.label.format(**words),
         "unit": finding.unit,
         "definition": finding.definition.format(**words),
         "status": status,
         "note": note.format(**words),
-        "blind": within_compartments(spec.data)
-        if family(name) == "destination"
-        else finding.needs_totals > spec.totals,
+        "blind": blind or (finding.unit == "h" and len(spec.samples.harvests) == 1),
         "leans": (not spec.totals and _follows(draws[name], draws["death_share"]))
         or (name == "departure_share" and bool(posterior.entangled)),
     }

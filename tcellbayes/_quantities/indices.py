@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
@@ -17,7 +18,8 @@ INDICES = {  # label, unit, formula
     "expansion_index": ("Expansion index", "fold", "N/C"),
     "replication_index": ("Replication index", "fold", "(N − n₀)/D"),
 }
-_DRAWS = 2000
+_DRAWS = {"posterior": 1000, "prior": 400}
+_Row = tuple[str, float, str]
 _KEYS = ["compartment", "time_h", "quantity"]
 
 
@@ -36,15 +38,22 @@ def indices(counts: np.ndarray, generations: np.ndarray) -> dict[str, np.ndarray
         }
 
 
-def index_table(posterior: Posterior, interval: Interval) -> pd.DataFrame:
-    """The indices of the expected counts at each harvest, beside the mean of the replicates' own."""
-    spec, times = posterior.spec, posterior.spec.samples.harvests.tolist()
+def index_draws(posterior: Posterior, times: list[float]) -> tuple[list[_Row], xr.DataArray, xr.DataArray]:
+    """The indices of the expected counts that are defined at those times, with their posterior and prior draws."""
+    spec = posterior.spec
     after, before = (
-        _by_row(spec, expected_course(spec.network, posterior.thinned(_DRAWS, group), times).cells)
-        for group in ("posterior", "prior")
+        _by_row(spec, times, expected_course(spec.network, posterior.thinned(draws, group), times).cells)
+        for group, draws in _DRAWS.items()
     )
     rows = [row for row, draws in after.items() if np.isfinite(draws).all()]
-    draws, prior = (stack_named({str(row): found[row][None] for row in rows}) for found in (after, before))
+    draws, prior = (stack_named({str(row): group[row][None] for row in rows}) for group in (after, before))
+    return rows, draws, prior
+
+
+def index_table(posterior: Posterior, interval: Interval) -> pd.DataFrame:
+    """The indices of the expected counts at each harvest, beside the mean of the replicates' own."""
+    spec = posterior.spec
+    rows, draws, prior = index_draws(posterior, spec.samples.harvests.tolist())
     table = summarise(draws, prior, interval).drop(columns=["ess_bulk", "ess_tail", "r_hat"])
     table.index = pd.MultiIndex.from_tuples(rows, names=_KEYS)
     table = table.join(observed_indices(spec).groupby(_KEYS)["observed"].mean()).reset_index()
@@ -72,11 +81,11 @@ def _by_compartment(spec: Specification, counts: np.ndarray) -> dict[tuple[str, 
     }
 
 
-def _by_row(spec: Specification, cells: np.ndarray) -> dict[tuple[str, float, str], np.ndarray]:
+def _by_row(spec: Specification, times: list[float], cells: np.ndarray) -> dict[_Row, np.ndarray]:
     found = _by_compartment(spec, cells)
     return {
         (compartment, time, name): found[compartment, name][:, position]
         for compartment in compartment_bins(spec)
-        for position, time in enumerate(spec.samples.harvests.tolist())
+        for position, time in enumerate(times)
         for name in INDICES
     }

@@ -11,8 +11,8 @@ from tcellbayes._quantities.meanings import family, member
 
 
 def amount(value: float, unit: str) -> str:
-    """Three significant digits, without the unit. A fraction becomes a percentage."""
-    value = float(f"{UNITS[unit].factor * value:.3g}")
+    """Three significant digits, without the unit, and at most four decimals. A fraction becomes a percentage."""
+    value = float(f"{round(UNITS[unit].factor * value, 4):.3g}")
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}" if abs(value) >= 0.1 else f"{value:z.2g}"
 
 
@@ -42,23 +42,21 @@ def enumerated(labels: Iterable[str]) -> str:
     return "; ".join(label[0].lower() + label[1:] for label in labels)
 
 
-def sentences(table: pd.DataFrame) -> list[str]:
-    """A paragraph on what the data show, and one on what rests on the prior."""
+def sentences(table: pd.DataFrame) -> str:
+    """A paragraph on what the data show. What rests on the prior is left to the verdict."""
     firm = table[(table["status"] != ABSENT) & (table["prior_driven"] == 0)]
     words = [table.loc["divided_share", "note"], *(_sentence(str(name), row) for name, row in firm.iterrows())]
-    labels = enumerated(table["label"][table["prior_driven"] == 1])
-    paragraphs = [" ".join(words).strip(), labels and f"These rest on the prior more than on the data: {labels}."]
-    return [paragraph for paragraph in paragraphs if paragraph]
+    return " ".join(words).strip()  # type: ignore[arg-type]
 
 
 def as_text(table: pd.DataFrame) -> str:
-    """The table, and then its sentences."""
+    """The table, and any reason that most of it is empty."""
     rows = [("Finding", "Median", table.columns.name or "", "")]
     for _, row in table.iterrows():
         rows.append((row["label"], estimate(row), span(row), "prior-driven" * int(row["prior_driven"])))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, "", *sentences(table)])
+    return "\n".join([*lines, *filter(None, [table.loc["divided_share", "note"]])])
 
 
 def _sentence(name: str, row: pd.Series) -> str:

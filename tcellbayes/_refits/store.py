@@ -17,6 +17,7 @@ from tcellbayes._files.writing import atomic_path, prepare_folder
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._quantities.findings import with_findings
 from tcellbayes._sampler.options import SamplerOptions
 
 Folder = str | os.PathLike[str]
@@ -118,7 +119,7 @@ class Store:
                 report_beside(path).replace(report_beside(earlier))
         elif report_beside(path).is_file():  # of a fit that has been deleted
             report_beside(path).replace(path.with_name("earlier.html"))
-        return storage.save(posterior, path, overwrite=True)
+        return storage.save(with_findings(posterior), path, overwrite=True)
 
 
 def report_beside(fit: Path) -> Path:

@@ -1,6 +1,7 @@
 """Every table of a report, as a DataFrame. The plots and the page draw on these alone."""
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from tcellbayes._quantities import predictive
 from tcellbayes._quantities.derived import derived_summary, labels
 from tcellbayes._quantities.findings import findings_table, for_users
 from tcellbayes._quantities.indices import index_table
+from tcellbayes._quantities.marks import derived_marks
 from tcellbayes._quantities.meanings import family
 
 NAMES = ("findings", "parameters", "derived", "indices", "predictive", "totals", "misfit", "chains", "settings")
@@ -23,9 +25,13 @@ CURVE_DRAWS = 1000
 
 
 class Tables:
-    """The tables of one posterior with one kind of interval, each computed when first needed."""
+    """The tables of one posterior with one kind of interval, each computed when first needed.
 
-    def __init__(self, posterior: Posterior, interval: Interval) -> None:
+    `moved` names the quantities that refits have shown to be prior-driven, beside those that the fit marks itself.
+    """
+
+    def __init__(self, posterior: Posterior, interval: Interval, moved: Collection[str] = ()) -> None:
+        self._moved = moved
         self.posterior, self.interval, self.spec = posterior, interval, posterior.spec
         self.converged = bool(posterior.convergence.passed)
 
@@ -35,7 +41,7 @@ class Tables:
     @cached_property
     def noted_findings(self) -> pd.DataFrame:
         """With each row's ``status`` and ``note``."""
-        return findings_table(self.posterior, self.interval)
+        return self._marked(findings_table(self.posterior, self.interval))
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -43,12 +49,13 @@ class Tables:
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        table = self.posterior.summary(self.interval).join(labels(self.posterior))
+        table = self._marked(self.posterior.summary(self.interval)).join(labels(self.posterior))
         return self.posterior.labelled(table, self.interval)
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        return derived_summary(self.posterior, self.interval)
+        marks = derived_marks(self.posterior)
+        return self._marked(derived_summary(self.posterior, self.interval, marks.index[marks != ""]))
 
     @cached_property
     def indices(self) -> pd.DataFrame:
@@ -109,6 +116,10 @@ class Tables:
     @property
     def _predictions(self) -> xr.DataTree:
         return self.posterior.idata.children["posterior_predictive"]
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.loc[table.index.isin(self._moved), "prior_driven"] = 1
+        return table
 
     def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
         """`Posterior.labelled` for a table without intervals."""

@@ -15,10 +15,11 @@ from scipy import optimize, special, stats
 from tcellbayes._model.distributions import Prior
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.prediction import log_likelihood
+from tcellbayes._posterior.reweighting import flat, logarithm
 from tcellbayes._posterior.summary import by_parameter, learning
 from tcellbayes._quantities.derived import derive, quantities, undetermined
 from tcellbayes._quantities.meanings import family
-from tcellbayes._sensitivity.movement import Sample, flat, logarithm
+from tcellbayes._sensitivity.movement import Sample
 
 FAR = 3.0  # standard deviations; as rare as this is a conflict
 _TIGHT, _LOOSE = 0.4, 1.5  # standard deviations of a prior on the logit or log scale

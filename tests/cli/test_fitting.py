@@ -24,9 +24,14 @@ def test_fit_writes_its_files_and_predict_reads_them(counts, tmp_path, capsys):
     assert {"gamma[0]", "delta[3]", "alpha[3]", "m[1]", "rho[spleen]"} < set(summary["parameter"])
     assert not summary["converged"].any()
     assert "NOT CONVERGED" in printed.out
-    assert printed.out.index("Time of first division") < printed.out.index("gamma[0]")
+    assert "Time of first division" in printed.out
+    assert "gamma" not in printed.out
     assert "first_division_time" in set(pd.read_csv(out / "findings.csv")["parameter"])
     assert "NOT CONVERGED" in (out / "report.html").read_text(encoding="utf-8")
+
+    assert main(["report", str(out / "fit.nc"), "--parameters"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.index("Time of first division") < printed.index("gamma[0]")
 
     assert main(["predict", str(out / "fit.nc"), "--times", "48,72"]) == 0
     printed = capsys.readouterr()

@@ -41,7 +41,8 @@ def test_a_planted_difference_is_found_and_no_other(fit, planted):
 def test_identical_conditions_show_none(fit, theta):
     comparison = tb.compare(fit, fitted(theta, 2))
     assert not comparison.summary()["differs"].any()
-    assert "no clear difference" in repr(comparison)
+    assert "Clear:" not in repr(comparison)
+    assert "No evidence of a difference; the data allow: " in repr(comparison)
 
 
 def test_draws_that_move_together_are_paired_independently(fit):
@@ -114,8 +115,8 @@ def test_findings_come_first_and_noise_is_no_difference():
     comparison = tb.compare(moved("a"), other)
     table = comparison.summary().loc["b"]
     assert table.index[1] == "first_division_time"
-    assert repr(comparison).startswith("b against a. Time of first division: ")
-    assert "Time at which division stops: after the last harvest, against" in repr(comparison)
+    assert repr(comparison).startswith("b against a.\n  Clear: time of first division, ")
+    assert "time at which division stops, after the last harvest against" in repr(comparison)
     assert table.loc["division_stop_time", ["differs", "ratio_upper"]].tolist() == [1, np.inf]
     assert table.loc["noise_cv", ["prob_higher", "differs"]].tolist() == [1, 0]
 

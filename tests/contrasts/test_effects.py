@@ -47,7 +47,7 @@ def test_pairing_finds_what_the_donors_variation_hides(fits, paired):
     medians = np.log([fit.findings().loc["first_division_time", "median"] for fit in fits.values()])
     assert row["ratio"] == pytest.approx(np.exp(medians[4:].mean() - medians[:4].mean()), rel=0.01)
     assert (row["differs"], row["prior_driven"]) == (1, 0)
-    assert "group: KO against WT. Time of first division: from" in repr(paired)
+    assert "group: KO against WT.\n  Clear: time of first division, " in repr(paired)
     assert paired.summary().attrs["converged"]
     assert effects(fits).summary().loc[("first_division_time", "group[WT]"), "differs"] == 0
 

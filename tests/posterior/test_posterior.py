@@ -69,9 +69,7 @@ def test_where_nothing_divides_the_data_do_not_determine_division_or_later_death
     resting = tb.Parameters([0.98] * 5, [0] * 5, step=2, phases=3, pooled_last_gate=True)
     data = tb.simulate(resting, [0, 24, 48, 72], 3, 1e4, seed=1, noise_spill=0.005, noise_total=0.1, noise_counting=2)
     fit = tb.Model(data, "timed").sample(150, tune=320, chains=2, seed=1, starts=3, progress=False)
-    determined, _, rest = fit.verdict.determined.partition("Mostly the prior")
-    assert "alpha[0]" in determined
-    assert "stop_median" in rest
+    assert not fit.summary().loc["alpha[0]", "prior_driven"]
     assert fit.summary().loc["noise_stray", "upper"] < 2e-4  # the later gates are empty
     assert fit.summary().loc[["stop_median", "stop_width", "alpha[4]", "gamma[2]"], "prior_driven"].all()
 

@@ -9,6 +9,7 @@ import pytest
 import tcellbayes as tb
 from tests.studies import HOSTILE, moved, write_batch
 
+UNFOLD = "document.querySelectorAll('details').forEach(part => part.open = true)"
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -58,6 +59,7 @@ def test_the_page_loads_whole_with_no_outside_request(browser, request, name, pi
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))  # where a blocked request would show
     page.goto(address)
+    page.evaluate(UNFOLD)
     assert [url for url in requests if not url.startswith("data:")] == [address]
     assert complaints == []
     assert page.evaluate("document.images.length") >= pictures
@@ -79,11 +81,12 @@ def test_the_overview_leads_to_each_fits_report(browser, overview):
 def test_an_organs_name_stays_text_in_the_page_and_the_plots(browser, odd_report, odd_name):
     page = browser.new_page()
     page.goto(odd_report.as_uri())
+    page.evaluate(UNFOLD)
     assert page.locator("b").count() == 0
     assert f"rho[{odd_name}]" in page.inner_text("body")
     texts = {}
     for heading, source in page.evaluate("[...document.images].map(image => [image.alt, image.src])"):
         drawing = ElementTree.fromstring(base64.b64decode(source.partition(",")[2]))
         texts[heading] = " ".join(text.text or "" for text in drawing.findall(".//{*}text"))
-    for plot in ("predictions", "Cell numbers", "Residuals", "one step", "flows", "Derived", "indices", "narrowed"):
+    for plot in ("predictions", "Cell numbers", "Residuals", "one step", "flows", "Derived", "indices"):
         assert odd_name in next(text for heading, text in texts.items() if plot in heading)

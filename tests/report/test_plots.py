@@ -6,7 +6,7 @@ from matplotlib.text import Text
 
 import tcellbayes as tb
 
-WITH_INTERVALS = ["predictive", "totals", "parameters", "network", "derived", "indices"]
+WITH_INTERVALS = ["fitted", "predictive", "totals", "parameters", "network", "derived", "indices"]
 
 
 def words(figure):

@@ -17,7 +17,7 @@ def test_the_command_writes_beside_the_fit_without_pymc(timed_fit, tmp_path):
     subprocess.run([sys.executable, "-c", script, "report", str(path), "--prob", "0.9"], check=True)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     titles = re.findall("<h2>(.*)</h2>", page)
-    assert (titles[:4], titles[-1]) == (["Findings", "Verdict", "Data and predictions", "Parameters"], "Methods")
+    assert (titles[:4], titles[-1]) == (["Findings", "The fit", "Verdict", "What the findings mean"], "Methods")
     assert "90% equal-tailed" in page
     assert "95% equal-tailed" not in page
     assert ("NOT CONVERGED" in page) != timed_fit.converged

@@ -46,7 +46,9 @@ def test_totals_narrow_death(theta, table):
 
 def test_a_wrong_prior_that_gives_way_is_a_conflict(data):
     found = verdicts(data, priors={"rho": [30, 70]})
-    assert list(found.index[found["verdict"] == "conflict"]) == RHO
+    refuted = found[found["reason"] == "the data want values outside its prior"]
+    assert list(refuted.index) == ["destination[spleen]", "destination[iliac]", *RHO]
+    assert set(refuted["verdict"]) == {"conflict"}
 
 
 def test_a_wrong_prior_too_tight_to_give_way_is_a_conflict(refitted, tmp_path):

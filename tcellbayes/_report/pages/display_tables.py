@@ -5,23 +5,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tcellbayes._contrasts import wording
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
+from tcellbayes._posterior.verdict import describe_changes
 from tcellbayes._process.network import BY_ORGAN
 from tcellbayes._quantities import sentences
 from tcellbayes._quantities.catalogue import COHORT
 from tcellbayes._quantities.indices import INDICES
 from tcellbayes._quantities.meanings import family, meaning
-from tcellbayes._report.pages.page import Table, Text, cell, fragment
+from tcellbayes._report.pages.page import Section, Table, Text, cell, fragment
 from tcellbayes._report.tables import Tables
+from tcellbayes._sensitivity.refutation import conflicts_of
+from tcellbayes._sensitivity.verdict import describe_findings, verdict_of
 
 
 def notebook_view(posterior: Posterior) -> str:
     tables = Tables(posterior, Interval())
     table = Table(estimates(posterior.spec, tables.parameters), "Parameters.")
     heading = Text(f"{run_line(posterior)}.", f"Fit of {posterior.spec.data._name}.")
-    return fragment([heading, *findings(tables), *verdict(posterior), *posterior.verdict.notices, table])
+    rest = Section("Errors, notices and parameters", [*small_print(posterior), table])
+    return fragment([heading, *findings(tables), *verdict(tables)], rest)
 
 
 def run_line(posterior: Posterior) -> str:
@@ -35,26 +40,42 @@ def findings(tables: Tables) -> list[str | Text | Table]:
         "Finding": table["label"],
         "Median": table.apply(sentences.estimate, axis=1),
         "Interval": table.apply(sentences.span, axis=1),
-        "Meaning": tables.findings["definition"],
         "prior_driven": table["prior_driven"],
     }
     doubt = Text("These findings may be wrong: see the verdict.", "The model MISSES the data.", "bad")
+    notes = filter(None, [table.loc["divided_share", "note"]])
+    return [*[doubt] * (not tables.posterior.verdict.fits), *map(str, notes), Table(_like(table, columns))]
+
+
+def meanings(tables: Tables) -> list[str | Text | Table]:
+    """The findings in sentences, and what each is."""
+    table = tables.findings
+    columns = {"Finding": table["label"], "Name": table.index, "Meaning": table["definition"]}
+    words = filter(None, [sentences.sentences(tables.noted_findings)])
+    return [*words, Table(_like(tables.chains, columns)), Text(COHORT, tone="small")]
+
+
+def verdict(tables: Tables) -> list[Text]:
+    posterior, checks = tables.posterior, tables.posterior.verdict
+    determined = describe_findings(posterior, tables.noted_findings["prior_driven"] == 1)
+    in_conflict = conflicts_of(posterior)["contradicted"].any()
     return [
-        *[doubt] * (not tables.posterior.verdict.fits),
-        *sentences.sentences(table),
-        Table(_like(table, columns), "Findings."),
-        Text(COHORT, tone="small"),
+        Text(checks.convergence, "Did it converge?", "good" if checks.converged else "bad"),
+        Text(checks.fit, "Does the model fit?", "good" if checks.fits else "bad"),
+        Text(determined, "What do the data determine?", "bad" if in_conflict else "note"),
+        *(Text(text, tone="note") for text in describe_changes(posterior.run)),
     ]
 
 
-def verdict(posterior: Posterior) -> list[Text]:
-    found = posterior.verdict
-    return [
-        Text(found.convergence, "Did it converge?", "good" if found.converged else "bad"),
-        Text(found.fit, "Does the model fit?", "good" if found.fits else "bad"),
-        Text(found.determined, "What do the data determine?", "note"),
-        *[Text(found.noise, "How large were the errors?", "note")] * bool(found.noise),
-    ]
+def small_print(posterior: Posterior) -> list[Text]:
+    """The rest of the verdict."""
+    whole, changes = verdict_of(posterior), describe_changes(posterior.run)
+    paragraphs = {
+        "How large were the errors?": whole.noise,
+        "How the data were used.": " ".join(text for text in whole.notices if text not in changes),
+        "How they were read.": " ".join(posterior.spec.data.notes),
+    }
+    return [Text(text, lead) for lead, text in paragraphs.items() if text]
 
 
 def estimates(spec: Specification, table: pd.DataFrame) -> pd.DataFrame:
@@ -122,25 +143,28 @@ def mixing(tables: Tables) -> pd.DataFrame:
 
 
 def judged(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
-    """Those columns, and then each contrast's ratio and how sure its direction is."""
+    """Those columns, and then how sure each contrast's direction is."""
     higher = rows["prob_higher"]
-    ratios = with_interval(rows["ratio"], rows["ratio_lower"], rows["ratio_upper"])
-    bounds = np.where(
-        np.isinf(rows["ratio_upper"]), "over " + rows["ratio_lower"].map(cell), "under " + rows["ratio_upper"].map(cell)
-    )
     columns = columns | {
-        "Ratio": np.select(
-            [higher.isna() | (rows["ratio_lower"] == 0) & np.isinf(rows["ratio_upper"]), rows["ratio"].notna()],
-            ["–", ratios],
-            bounds,
-        ),
         "P(higher)": np.select(
             [higher.isna(), higher > 0.999, higher < 0.001], ["–", "> 0.999", "< 0.001"], higher.map("{:.3f}".format)
         ),
-        "Clearly": np.where(rows["differs"], np.where(higher > 0.5, "higher", "lower"), ""),
+        "Evidence": rows["evidence"].where(higher.notna(), "–"),
         "prior_driven": rows["prior_driven"],
     }
     return _like(rows, columns)
+
+
+def contrasts(rows: pd.DataFrame, heads: tuple[str, str, str], ratios: bool = False) -> pd.DataFrame:
+    """Contrasts in their own units. `heads` are those of the label and of the two medians."""
+    texts = [
+        (wording.side(row, "reference_median"), wording.side(row, "median"), wording.change(row, ratios))
+        if pd.notna(row["prob_higher"])
+        else ("–", "–", "–")
+        for _, row in rows.iterrows()
+    ]
+    columns = dict(pd.DataFrame(texts, rows.index, [*heads[1:], "Change"]).items())
+    return judged(rows, {heads[0]: rows["label"], **columns})  # type: ignore[dict-item]
 
 
 def with_interval(centre: pd.Series, lower: pd.Series, upper: pd.Series) -> list[str]:

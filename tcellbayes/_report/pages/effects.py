@@ -12,17 +12,17 @@ from matplotlib.ticker import MaxNLocator
 
 from tcellbayes import _checks as check
 from tcellbayes._contrasts.dependence import Dependence, is_wide
-from tcellbayes._contrasts.formula import zero_dose
+from tcellbayes._contrasts.matrices import zero_dose
 from tcellbayes._contrasts.measurements import from_scale
-from tcellbayes._quantities.catalogue import COHORT
+from tcellbayes._quantities.catalogue import COHORT, UNITS
 from tcellbayes._quantities.findings import ABSENT, BEYOND
-from tcellbayes._quantities.sentences import with_unit
-from tcellbayes._report.pages.display_tables import judged, with_interval
-from tcellbayes._report.pages.page import Picture, Section, Table, Text, cell, page_path, write_page
+from tcellbayes._report.pages.display_tables import contrasts, with_interval
+from tcellbayes._report.pages.page import Picture, Section, Table, Text, page_path, write_page
 from tcellbayes._report.plots import style
+from tcellbayes._report.plots.contrasts import LOOKS, by_grade
 from tcellbayes._report.plots.svg import uncollected
 
-_ACROSS = 3
+_ACROSS, _MOST_OPEN = 3, 4  # panels in a row; terms whose sentences stand open
 _ROW, _PANEL = 0.19, 1.85  # inches for a line of the forest, and for a row of responses
 
 
@@ -47,7 +47,6 @@ def plot(found: Dependence, against: str | None = None, responses: bool = True) 
 def _forest(part: Any, found: Dependence) -> dict[str, Any]:
     by_term = found.estimates.table.groupby("term", sort=False)
     axes, columns = style.panels_in(part, by_term.ngroups, _ACROSS), style.grid(by_term.ngroups, _ACROSS)[1]
-    looks = {"no clear effect": (style.POSTERIOR, "o"), "clear effect": (style.WARNING, "D")}
     for position, (ax, (term, rows)) in enumerate(zip(axes, by_term, strict=True)):
         ends = np.log(rows[["ratio", "ratio_lower", "ratio_upper"]].replace({0: np.nan, np.inf: np.nan}))
         firm = np.r_[ends["ratio"], ends[rows["prior_driven"] == 0].to_numpy().ravel()]
@@ -55,18 +54,15 @@ def _forest(part: Any, found: Dependence) -> dict[str, Any]:
         low, high = np.exp(np.array([low, high]) + np.array([-0.08, 0.08]) * (high - low or 5))
         rows = rows.assign(lower=rows["ratio_lower"].clip(lower=low), upper=rows["ratio_upper"].clip(upper=high))
         ax.axvline(1, color=style.INK, lw=0.7)
-        for differs, (colour, marker) in enumerate(looks.values()):
-            if len(lines := np.flatnonzero((rows["differs"] == differs) & rows["lower"].notna())):
-                style.intervals(ax, lines, rows.iloc[lines], centre="ratio", color=colour, marker=marker)
+        by_grade(ax, range(len(rows)), rows.assign(median=rows["ratio"]))
         labels = [
             style.shortened(label, 40) for label in rows["label"] + np.where(rows["scale"] == "logit", " (odds)", "")
         ]
-        style.forest(ax, labels if position % columns == 0 else [""] * len(rows), [])
-        ax.hlines(range(len(rows)), low, high, color="#EDEDED", lw=0.5, zorder=0)
+        style.lines(ax, [label * (position % columns == 0) for label in labels])
         style.title(ax, style.shortened(found.matrices.describe(str(term)), 90), 66 // columns)
         ax.set(xlim=(low, high), xlabel="Ratio")
         style.log_scale(ax, "x")
-    return {label: style.key(*look) for label, look in reversed(looks.items())}
+    return {grade: style.key(*look) for grade, look in LOOKS.items()}
 
 
 def _responses(part: Any, found: Dependence, name: str) -> dict[str, Any]:
@@ -81,7 +77,7 @@ def _responses(part: Any, found: Dependence, name: str) -> dict[str, Any]:
     lines = [matrices.at({name: axis.grid} | level) for _, level in series.values()]
     for ax, (finding, rows) in zip(style.panels_in(part, by_finding.ngroups, _ACROSS), by_finding, strict=True):
         about, rows = rows.iloc[0], rows.droplevel("finding").reindex(found.fits.index)
-        factor = 100 if about["unit"] == "fraction" else 1
+        factor = UNITS[about["unit"]].factor
         rows[["median", "lower", "upper"]] *= factor
         rows["prior_driven"] = rows[["blind", "leans", "unmoved"]].any(axis=1)
         for i, ((members, _), columns) in enumerate(zip(series.values(), lines, strict=True)):
@@ -92,9 +88,9 @@ def _responses(part: Any, found: Dependence, name: str) -> dict[str, Any]:
                 draws = factor * from_scale(found.estimates.coefficients[str(finding)] @ columns.T, about["scale"])
                 axis.draw(ax, np.median(draws, axis=0), *found.interval.of(draws), _colour(i))
         style.title(ax, about["label"], 32)
-        ax.set_ylabel(style.AXIS_UNITS[about["unit"]])
+        ax.set_ylabel(UNITS[about["unit"]].axis)
         ax.yaxis.set_major_locator(MaxNLocator(4))
-        if about["unit"] == "fold":
+        if UNITS[about["unit"]].by_ratio:
             style.log_scale(ax)
         axis.label(ax)
     legend = {style.shortened(label, 40): style.key(_colour(i)) for i, label in enumerate(series)}
@@ -159,37 +155,35 @@ def write_effects(found: Dependence, path: str | os.PathLike[str]) -> Path:
     explanation = (
         "Each fit counts as one measurement of each finding, with its uncertainty and with its prior divided out. The "
         "intervals include the variation between fits. An effect is called clear only if it lies outside wider "
-        f"intervals that hold all the effects at once with probability {100 * found.interval.prob:g}%. For shares, the "
-        f"ratio is one of odds. {COHORT}"
+        f"intervals that hold all the effects at once with probability {100 * found.interval.prob:g}%, and likely "
+        f"if only its own interval excludes 1. For shares, the ratio is one of odds. {COHORT}"
     )
-    opening: list[str | Text] = [*found.findings(), *(Text(notice, tone="note") for notice in found.notices)]
+    notices = [Text(notice, tone="note") for notice in found.notices]
+    words = {term: [Text(text, lead) for lead, text in sentences] for term, sentences in found.sentences()}
     responses = [
         Picture(plot(found, name), "Points are the fits' own estimates.") for name in matrices.formula.covariates
     ]
     tables = [
-        Table(_shown(rows), f"{matrices.describe(str(term))}.") for term, rows in table.groupby("term", sort=False)
+        Table(contrasts(rows, ("Finding", "From", "To"), ratios=True), f"{matrices.describe(str(term))}.")
+        for term, rows in table.groupby("term", sort=False)
     ]
     notes = table[table["note"] != ""].drop_duplicates("label")
     sections = [
-        Section("Findings", [*opening, Picture(plot(found, responses=False)), Text(explanation, tone="small")]),
+        Section("Findings", [*notices, Picture(plot(found, responses=False), explanation)]),
+        *(Section(term, blocks, folded=len(words) > _MOST_OPEN) for term, blocks in words.items()),
         Section("Responses", responses),
-        Section("Effects", [*tables, *(Text(row["note"], f"{row['label']}.", "small") for _, row in notes.iterrows())]),
-        Section("The fits", [*_variation(found), Table(_design(found), "The design.")]),
+        Section(
+            "Effects",
+            [*tables, *(Text(row["note"], f"{row['label']}.", "small") for _, row in notes.iterrows())],
+            folded=True,
+        ),
+        Section("The fits", [*_variation(found), Table(_design(found), "The design.")], folded=True),
     ]
     subtitle = f"{len(found.fits)} fits, seed {found.seed}. "
     subtitle += f"Estimates are posterior medians with {found.interval} credible intervals."
     return write_page(
         path, f"Effects of {matrices.formula.text}", sections, subtitle=subtitle, converged=found.converged
     )
-
-
-def _shown(rows: pd.DataFrame) -> pd.DataFrame:
-    def stated(column: str) -> list[str]:
-        return [
-            cell(x) if np.isnan(x) else with_unit(x, unit) for x, unit in zip(rows[column], rows["unit"], strict=True)
-        ]
-
-    return judged(rows, {"Finding": rows["label"], "From": stated("reference_median"), "To": stated("median")})
 
 
 def _design(found: Dependence) -> pd.DataFrame:

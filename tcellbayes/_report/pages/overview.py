@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from tcellbayes._errors import InputError, log
@@ -19,19 +18,19 @@ from tcellbayes._posterior.posterior import NOT_CONVERGED
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities import sentences
-from tcellbayes._quantities.catalogue import COHORT
+from tcellbayes._quantities.catalogue import COHORT, UNITS
 from tcellbayes._quantities.findings import ABSENT, BEYOND, FOUND
 from tcellbayes._refits.likelihoods import mixed_likelihoods
 from tcellbayes._refits.overview import Digest, digest
 from tcellbayes._refits.store import report_beside
 from tcellbayes._refits.study_results import Study, attempt
-from tcellbayes._report.pages.page import Link, Picture, Section, Table, Text, write_page
+from tcellbayes._report.pages.page import Link, Links, Picture, Section, Table, Text, write_page
 from tcellbayes._report.pages.report import write_report
 from tcellbayes._report.plots import style
+from tcellbayes._report.plots.courses import in_groups
 
 _ACROSS = 3  # findings in a row
 _ROW = 0.16  # inches for each fit
-_MOST_COURSES = 24  # in one figure
 
 
 def visit(study: Study, progress: bool) -> dict[str, Digest]:
@@ -55,9 +54,10 @@ def write_overview(study: Study, digests: Mapping[str, Digest], path: Path) -> P
         notices.append(f"The model MISSES the data of {listing(missed)}, so their findings may be wrong.")
     alarms = [Text(notice, tone="bad") for notice in notices]
     verdicts = Table(_verdicts(study, digests, links), "Each name links to the fit's own report.")
-    sections = [Section("The fits", [*alarms * (not digests), verdicts])]
+    sections = [Section("The fits", [*alarms * (not digests), verdicts], folded=bool(digests))]
     if digests:
-        sections = [_findings(digests, links, study.interval, alarms), _courses(digests, study.interval), *sections]
+        findings, numbers = _findings(digests, links, study.interval, alarms)
+        sections = [findings, _courses(digests, study.interval), numbers, *sections]
     subtitle = f"{study.tally()}. Estimates are posterior medians with {study.interval} credible intervals."
     return write_page(path, "Overview of a batch", sections, subtitle=subtitle)
 
@@ -72,12 +72,12 @@ def _link(name: str, report: Path, page: Path) -> Link:
 
 def _findings(
     digests: Mapping[str, Digest], links: Mapping[str, Link], interval: Interval, alarms: list[Text]
-) -> Section:
+) -> tuple[Section, Section]:
     table = pd.concat({name: one.findings for name, one in digests.items()}, names=["fit", "finding"])
     names, short = list(table.index.unique("finding")), _short(list(digests))
     at_once = _ACROSS * max(1, 72 // (len(digests) + 3))
     pictures = [
-        Picture(_findings_plot(table, names[first : first + at_once], digests, short, interval))
+        Picture(_findings_plot(table, names[first : first + at_once], digests, short, interval), name="findings")
         for first in range(0, len(names), at_once)
     ]
     cells = table.apply(_stated, axis=1).unstack("finding").reindex(index=list(digests), columns=names).fillna("–")
@@ -92,7 +92,11 @@ def _findings(
         "Each interval is for one culture or group of animals. To ask whether groups of donors, doses or repeats "
         "differ, use effects. Findings run to each fit's own last harvest. "
     )
-    return Section("Findings", [*alarms, *pictures, *tables, Text(scope + COHORT, tone="small")])
+    reports = Links("Each fit's report:", [Link(short[name], link.address) for name, link in links.items()])
+    return (
+        Section("Findings", [*alarms, *pictures, Text(scope + COHORT, tone="small"), *[reports] * bool(links)]),
+        Section("The findings in numbers", tables, folded=True),
+    )
 
 
 def _stated(row: pd.Series) -> str:
@@ -112,11 +116,8 @@ def _findings_plot(
     for position, (ax, name) in enumerate(zip(axes, names, strict=True)):
         rows = table.xs(name, level="finding")
         _across(ax, rows.assign(line=settled.index.get_indexer(rows.index), converged=settled))
-        if position % style.grid(len(names), _ACROSS)[1] == 0:
-            style.forest(ax, [style.shortened(short[fit], 30) for fit in digests], [])
-        else:
-            ax.set(ylim=(len(digests) - 0.4, -0.6), yticks=[])
-        ax.hlines(range(len(digests)), 0, 1, transform=ax.get_yaxis_transform(), color="#EDEDED", lw=0.5, zorder=0)
+        first = position % style.grid(len(names), _ACROSS)[1] == 0
+        style.lines(ax, [style.shortened(short[fit], 30) * first for fit in digests])
     legend = {f"median and {interval} interval": style.key()}
     for shown, label, key in (
         (table["prior_driven"].any(), style.PRIOR_DRIVEN, style.key(hollow=True, ls="")),
@@ -130,7 +131,7 @@ def _findings_plot(
 def _across(ax: Axes, rows: pd.DataFrame) -> None:
     """One finding, with a line for each fit."""
     unit, ends = rows["unit"].iloc[0], ["median", "lower", "upper"]
-    rows[ends] *= 100 if unit == "fraction" else 1
+    rows[ends] *= UNITS[unit].factor
     rows["upper"] = rows["upper"].where(np.isfinite(rows["upper"]), rows["end"])
     for converged, alike in rows.drop(columns=["prior_lower", "prior_upper"]).groupby("converged"):
         colour = style.POSTERIOR if converged else style.WARNING
@@ -149,53 +150,18 @@ def _across(ax: Axes, rows: pd.DataFrame) -> None:
             color="#6B6B6B",
         )
     style.title(ax, rows["label"].iloc[0], 30)
-    ax.set_xlabel(style.AXIS_UNITS[unit])
+    ax.set_xlabel(UNITS[unit].axis)
     ax.xaxis.set_major_locator(MaxNLocator(4))
     if (rows["status"] == ABSENT).all():
         ax.set_xticks([])
-    elif unit == "fold":
+    elif UNITS[unit].by_ratio:
         style.log_scale(ax, "x")
 
 
 def _courses(digests: Mapping[str, Digest], interval: Interval) -> Section:
-    names, short = list(digests), _short(list(digests))
-    values = np.concatenate(
-        [np.r_[one.course["median"], one.course["cohort"], one.observed["observed"]] for one in digests.values()]
-    )
-    values = values[np.isfinite(values) & (values > 0)]
-    limits = max(values.min(), 1e-3) / 1.5, values.max() * 1.5
-    pictures = []
-    for first in range(0, len(names), _MOST_COURSES):
-        some = names[first : first + _MOST_COURSES]
-        fig, axes = style.panels(len(some), 4, row_height=1.55)
-        columns = style.grid(len(some), 4)[1]
-        for position, (ax, name) in enumerate(zip(axes, some, strict=True)):
-            _course(ax, digests[name], short[name])
-            ax.set(ylim=limits, xlabel="Time (h)" * (position + columns >= len(some)))
-            style.log_scale(ax)
-            ax.set_ylabel("Per starting cell" * (position % columns == 0))
-            ax.tick_params(axis="y", labelleft=position % columns == 0)
-        legend = {
-            "cells": style.key(marker=""),
-            f"{interval} interval": Patch(color=style.POSTERIOR, alpha=0.25, lw=0),
-            "observed": style.key(style.INK, ls=""),
-            "cohort number": style.key(style.colour(2), ""),
-        }
-        pictures.append(Picture(style.finish(fig, "Fitted courses", legend=legend)))
-    note = "All panels have one scale of cells. Dashed curves rest on the prior, since cell numbers were not fitted."
-    return Section("Courses", [*pictures, Text(note, tone="small")])
-
-
-def _course(ax: Axes, one: Digest, name: str) -> None:
-    curves, dashes = one.course, "-" if len(one.observed) else "--"
-    ax.fill_between(curves.index, curves["lower"], curves["upper"], color=style.POSTERIOR, alpha=0.25, lw=0)
-    ax.plot(curves.index, curves["median"], dashes, color=style.POSTERIOR, lw=1.2)
-    ax.plot(curves.index, curves["cohort"], dashes, color=style.colour(2), lw=1)
-    ax.plot(one.observed["time_h"], one.observed["observed"], "o", ms=1.8, color=style.INK)
-    ax.xaxis.set_major_locator(MaxNLocator(3))
-    style.title(ax, style.shortened(name, 40), 22)
-    if not one.verdict.converged:
-        ax.text(0.04, 0.03, NOT_CONVERGED, transform=ax.transAxes, size=style.FONT - 2, color=style.WARNING)
+    short = _short(list(digests))
+    figures = in_groups({short[name]: one.curves for name, one in digests.items()}, interval)
+    return Section("Courses", [Picture(figure, name="courses") for figure in figures])
 
 
 def _verdicts(study: Study, digests: Mapping[str, Digest], links: Mapping[str, Link]) -> pd.DataFrame:

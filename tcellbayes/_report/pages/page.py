@@ -16,6 +16,7 @@ import pandas as pd
 from tcellbayes import __version__
 from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._files.writing import write_file
+from tcellbayes._report.pages.figure_files import save_figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,15 @@ class Link:
 
     def __str__(self) -> str:
         return self.text
+
+
+@dataclass(frozen=True)
+class Links:
+    """A paragraph of them."""
+
+    kind: ClassVar[str] = "links"
+    lead: str
+    links: Sequence[Link]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +94,15 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """A figure, embedded as SVG so that it prints sharply and can be saved from the page."""
+    """A figure, embedded as SVG so that it prints sharply and can be saved from the page.
+
+    `name` is that of its file under `saving_figures`; by default, the start of its heading.
+    """
 
     kind: ClassVar[str] = "picture"
     figure: "Figure"
     caption: str = ""
+    name: str = ""
 
     def layout(self) -> dict[str, Any]:
         from tcellbayes._report.plots.svg import as_svg
@@ -100,10 +114,16 @@ class Picture:
 
 @dataclass(frozen=True)
 class Section:
-    """A plain string among the `blocks` is a paragraph."""
+    """A plain string among the `blocks` is a paragraph.
+
+    A `folded` section shows only its title until it is opened, and prints in full. Two `half` sections in a row stand
+    side by side on a wide screen.
+    """
 
     title: str
-    blocks: Sequence[str | Text | Table | Picture]
+    blocks: Sequence[str | Text | Links | Table | Picture]
+    folded: bool = False
+    half: bool = False
 
 
 def cell(value: Any) -> str:
@@ -131,9 +151,9 @@ def render(title: str, sections: Sequence[Section], *, subtitle: str = "", conve
     )
 
 
-def fragment(blocks: Sequence[str | Text | Table]) -> str:
+def fragment(blocks: Sequence[str | Text | Table], folded: Section) -> str:
     """The blocks alone, without a page or its styles, for a notebook."""
-    return _template("blocks.html").render(blocks=blocks)
+    return _template("fragment.html").render(blocks=blocks, folded=folded)
 
 
 def write_page(
@@ -141,6 +161,7 @@ def write_page(
 ) -> Path:
     """Write the page atomically, replacing an earlier one."""
     target = page_path(path)
+    save_figures([block for section in sections for block in section.blocks if isinstance(block, Picture)], target)
     page = render(title, sections, subtitle=subtitle, converged=converged)
     return write_file(target, lambda draft: draft.write_text(page, encoding="utf-8"))
 

@@ -1,6 +1,7 @@
 """The report on one fit: which sections it has, and what they say."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,26 +18,33 @@ from tcellbayes._report.plots import diagram
 from tcellbayes._report.plots import estimates as estimate_plots
 from tcellbayes._report.plots.svg import uncollected
 from tcellbayes._report.tables import Tables
+from tcellbayes._sensitivity.sensitivity import PRIOR_DRIVEN
+from tcellbayes._sensitivity.verdict import describe_parameters
 
 _MOST_ROWS = 6  # of panels in one figure on a printed page
 
 
 @uncollected()
 def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: Interval, study: Any) -> Path:
-    path, tables, data = page_path(path), Tables(posterior, interval), posterior.spec.data
-    study = sensitivity.study_of(posterior, study, interval)
-    sections = [
-        Section("Findings", display_tables.findings(tables)),
-        Section("Verdict", [*display_tables.verdict(posterior), *sensitivity.alarm(study), *_notices(posterior)]),
+    path, data, study = page_path(path), posterior.spec.data, sensitivity.study_of(posterior, study, interval)
+    tables = Tables(posterior, interval, study.named(PRIOR_DRIVEN))
+    folded = [
+        Section("What the findings mean", display_tables.meanings(tables)),
         _data(tables),
+        Section("Errors, and how the data were used", display_tables.small_print(posterior)),
+        _indices(tables),
+        sensitivity.section(study),
         _parameters(tables),
         _derived(tables),
-        _indices(tables),
-        _identifiability(tables),
-        sensitivity.section(study),
         _diagnostics(tables),
         _settings(tables),
         Section("Methods", [methods(posterior, interval)]),
+    ]
+    sections = [
+        Section("Findings", display_tables.findings(tables), half=True),
+        Section("The fit", [Picture(data_plots.fitted(tables), name="fitted")], half=True),
+        Section("Verdict", display_tables.verdict(tables)),
+        *(replace(section, folded=True) for section in folded),
     ]
     title = f"T cell kinetics: {', '.join([data._name, *data.conditions])}"
     subtitle = (
@@ -45,13 +53,11 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: I
     return write_page(path, title, sections, subtitle=subtitle, converged=tables.converged)
 
 
-def _notices(posterior: Posterior) -> list[Text]:
-    reading = " ".join(posterior.spec.data.notes)
+def _names(tables: Tables) -> Text:
     names = "gamma (γ) is division, delta (δ) staying and alpha (α) death; brackets hold the generations."
-    names += " m is migration, and rho (ρ) each organ's share of it." * bool(posterior.spec.network.organs)
-    names += " The last generation includes all later ones." * posterior.spec.network.pooled_last_gate
-    notices = [Text(names, "Names."), Text(" ".join(posterior.verdict.notices), "How the data were used.")]
-    return notices + [Text(reading, "How they were read.")] * bool(reading)
+    names += " m is migration, and rho (ρ) each organ's share of it." * bool(tables.spec.network.organs)
+    names += " The last generation includes all later ones." * tables.spec.network.pooled_last_gate
+    return Text(names, "Names.")
 
 
 def _data(tables: Tables) -> Section:
@@ -65,8 +71,11 @@ def _data(tables: Tables) -> Section:
     return Section(
         "Data and predictions",
         [
-            *(Picture(fig, "Each point is one replicate; each panel has its own scale.") for fig in profiles),
-            Picture(data_plots.totals(tables), totals),
+            *(
+                Picture(fig, "Each point is one replicate; each panel has its own scale.", "predictive")
+                for fig in profiles
+            ),
+            Picture(data_plots.totals(tables), totals, "totals"),
             Picture(
                 data_plots.residuals(tables),
                 "Each frequency's distance from its prediction, in predictive standard deviations. About 95% should "
@@ -86,11 +95,22 @@ def _parameters(tables: Tables) -> Section:
     return Section(
         "Parameters",
         [
+            _names(tables),
+            describe_parameters(tables.parameters),
             Picture(
-                estimate_plots.parameters(tables), "Where the blue line is as long as the grey bar, little was learnt."
+                estimate_plots.parameters(tables),
+                "Where the blue line is as long as the grey bar, little was learnt.",
+                "parameters",
             ),
-            *([Picture(diagram.network(tables), arrows)] if tables.spec.network.organs else []),
+            *([Picture(diagram.network(tables), arrows, "network")] if tables.spec.network.organs else []),
             Table(display_tables.estimates(tables.spec, tables.parameters), "Parameters."),
+            Text(
+                "On the scale that makes a quantity's prior a standard normal, its shift is the posterior mean and its "
+                "narrowing is one minus the posterior variance: 0 if nothing was learnt, 1 if it is known exactly. "
+                f"It is prior-driven if it narrowed by less than {LITTLE_NARROWING:g} and shifted by less than "
+                f"{LITTLE_SHIFT:g}, if it moves with the prior, or if data of this kind cannot fix it.",
+                tone="small",
+            ),
         ],
     )
 
@@ -99,7 +119,9 @@ def _derived(tables: Tables) -> Section:
     return Section(
         "Times, half-lives and flows",
         [
-            Picture(estimate_plots.derived(tables), "Generation 0's time to division counts from the start."),
+            Picture(
+                estimate_plots.derived(tables), "Generation 0's time to division counts from the start.", "derived"
+            ),
             Table(display_tables.estimates(tables.spec, tables.derived), "Derived quantities."),
         ],
     )
@@ -113,21 +135,10 @@ def _indices(tables: Tables) -> Section:
             f"{NOTATION} The names are FlowJo's; other programs give the same names to other ratios, so quote the "
             "formula. Death, migration and a last gate that holds several generations bias these indices, but not "
             "the quantities above." + organs * bool(tables.spec.network.organs),
-            Picture(data_plots.indices(tables), "Indices of the expected counts, and of each replicate's own."),
+            Picture(
+                data_plots.indices(tables), "Indices of the expected counts, and of each replicate's own.", "indices"
+            ),
             Table(display_tables.indices(tables), "Indices of the expected counts."),
-        ],
-    )
-
-
-def _identifiability(tables: Tables) -> Section:
-    return Section(
-        "What the data determine",
-        [
-            "On the scale that makes a quantity's prior a standard normal, its shift is the posterior mean and its "
-            "narrowing is one minus the posterior variance: 0 if nothing was learnt, 1 if it is known exactly. "
-            f"It is prior-driven if it narrowed by less than {LITTLE_NARROWING:g} and shifted by less than "
-            f"{LITTLE_SHIFT:g}, or if data of this kind cannot fix it, however narrow it looks.",
-            Picture(estimate_plots.identifiability(tables), "Grey marks where the posterior is close to the prior."),
         ],
     )
 
@@ -139,7 +150,7 @@ def _diagnostics(tables: Tables) -> Section:
             f"A fit has converged if every R-hat is at most {MAX_R_HAT}, every bulk and tail effective sample size "
             f"(ESS) is at least {MIN_ESS}, and under {MAX_DIVERGENT:.1%} of the draws diverged. This one has "
             f"{tables.posterior.convergence.figures}.",
-            Picture(estimate_plots.trace(tables), "Chains that have converged overlap and show no trend."),
+            Picture(estimate_plots.trace(tables), "Chains that have converged overlap and show no trend.", "trace"),
             Table(
                 display_tables.chains(tables), "Chains. A BFMI below 0.3 suggests that the tails were poorly explored."
             ),

@@ -21,6 +21,7 @@ from tcellbayes._report.plots import style
 from tcellbayes._report.tables import Tables
 
 MOST_COLUMNS = 4
+_GLANCE, _HALF_PAGE = 6, 5.0  # panels and inches
 _BAND = 0.25  # opacity
 _TIME = "Time (h)"
 
@@ -43,13 +44,10 @@ def _frequencies(
     compartments = list(compartment_bins(spec))
     if compartment is not None:
         compartments = [check.choice("compartment", compartment, compartments)]
-    measured = ~np.isnan(spec.samples.frequencies)
-    table = table.assign(bins=np.unique(measured, axis=0, return_inverse=True)[1][np.nonzero(measured)[0]])
     cells = [(time, name) for time in spec.samples.harvests for name in compartments]
     columns = len(compartments) if 1 < len(compartments) <= MOST_COLUMNS else MOST_COLUMNS
     fig, axes = style.panels(len(cells), columns, row_height=1.5)
-    columns, by_cell = style.grid(len(cells), columns)[1], dict(iter(table.groupby(["time_h", "compartment"])))
-    whole = "compartment" if within_compartments(spec.data) and spec.network.organs else "sample"
+    columns, by_cell = style.grid(len(cells), columns)[1], _by_panel(spec, table)
     for position, (ax, (time, name)) in enumerate(zip(axes, cells, strict=True)):
         style.title(ax, f"{style.shortened(name, 30)}, " * bool(spec.network.organs) + f"{time:g} h", 88 // columns)
         if (time, name) in by_cell:
@@ -62,13 +60,50 @@ def _frequencies(
         style.generation_axis(ax, spec, 0, spec.network.last_generation, most=20 // columns)
         if position + columns < len(cells):
             ax.set_xlabel("")
-        ax.set_ylabel("" if position % columns else f"% of {whole}")
+        ax.set_ylabel("" if position % columns else _share_of(spec))
     legend = {
         "observed": style.key(style.INK, ls=""),
         f"{group} median": style.key(marker=""),
         f"{interval} band for a new sample": Patch(color=style.POSTERIOR, alpha=_BAND, lw=0),
     }
     return style.finish(fig, f"Data and {group} predictions", converged=converged, legend=legend)
+
+
+def _by_panel(spec: Specification, table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """By harvest and compartment. ``bins`` tells apart the samples that lack different gates."""
+    measured = ~np.isnan(spec.samples.frequencies)
+    table = table.assign(bins=np.unique(measured, axis=0, return_inverse=True)[1][np.nonzero(measured)[0]])
+    return dict(iter(table.groupby(["time_h", "compartment"], sort=False)))
+
+
+def _share_of(spec: Specification) -> str:
+    return f"% of {'compartment' if within_compartments(spec.data) and spec.network.organs else 'sample'}"
+
+
+def fitted(tables: Tables) -> Figure:
+    """The fit at a glance: the cell numbers if they were fitted, and the generations at some of the harvests."""
+    spec, by_panel = tables.spec, _by_panel(tables.spec, tables.predictive)
+    room, last = _GLANCE - spec.totals, max(time for time, _ in by_panel)
+    organs = [key for key in by_panel if key[0] == last and key[1] != spec.network.source][: room // 2]
+    source = sorted(key for key in by_panel if key[1] == spec.network.source)
+    evenly = np.linspace(len(source) - 1, 0, min(len(source), room - len(organs))).round().astype(int)
+    shown = [source[i] for i in evenly[::-1]] + organs
+    count = len(shown) + spec.totals
+    fig, axes = style.panels(count, 3, row_height=1.15 if count > 3 else 1.8, width=_HALF_PAGE)
+    columns = style.grid(count, 3)[1]
+    if spec.totals:
+        name = tables.totals["compartment"].iloc[0]
+        _cell_numbers(axes[0], tables, name, bars=False)
+        style.title(axes[0], "Cells")
+        axes[0].set_ylabel("")
+    for position, (ax, (time, name)) in enumerate(zip(axes[spec.totals :], shown, strict=True), spec.totals):
+        _profile(ax, by_panel[time, name], spec.network.last_generation)
+        style.title(ax, f"{style.shortened(name, 14)}, " * bool(spec.network.organs) + f"{time:g} h")
+        style.generation_axis(ax, spec, 0, spec.network.last_generation, most=5)
+        ax.set_xlabel("Generation" * (position + columns >= count))
+        ax.set_ylabel(_share_of(spec) * (position % columns == 0 or position == spec.totals))
+    heading = f"Data, and {tables.interval} bands"
+    return style.finish(fig, heading, converged=tables.converged)
 
 
 def _profile(ax: Axes, rows: pd.DataFrame, last: int) -> None:
@@ -87,34 +122,40 @@ def _profile(ax: Axes, rows: pd.DataFrame, last: int) -> None:
 
 
 def totals(tables: Tables) -> Figure:
-    spec, counted = tables.spec, tables.spec.data.unit == "cells"
-    curves, observed = tables.totals.groupby("compartment", sort=False), observed_totals(spec)
-    fig, axes = style.panels(curves.ngroups, row_height=2.0 if spec.network.organs else 2.4)
-    dashes = "-" if spec.totals else "--"
+    spec, names = tables.spec, tables.totals["compartment"].unique()
+    fig, axes = style.panels(len(names), row_height=2.0 if spec.network.organs else 2.4)
+    legend: dict[str, Any] = {}
+    for ax, name in zip(axes, names, strict=True):
+        legend |= _cell_numbers(ax, tables, name, bars=spec.totals)
+        if spec.network.organs:
+            style.title(ax, str(name), 30)
+    return style.finish(fig, "Cell numbers over time", converged=tables.converged, legend=legend)
+
+
+def _cell_numbers(ax: Axes, tables: Tables, name: str, bars: bool) -> dict[str, Any]:
+    """Of one compartment, or of all together. Returns the entries of a legend."""
+    spec, counted, observed = tables.spec, tables.spec.data.unit == "cells", observed_totals(tables.spec)
+    curve, dashes = tables.totals.query("compartment == @name and lower > 0"), "-" if spec.totals else "--"
     legend: dict[str, Any] = {
         "expected" + ("" if spec.totals else f" ({style.PRIOR_DRIVEN})"): style.key(marker="", ls=dashes),
         f"{tables.interval} interval": Patch(color=style.POSTERIOR, alpha=_BAND, lw=0),
     }
-    for ax, (name, curve) in zip(axes, curves, strict=True):
-        curve = curve[curve["lower"] > 0]
-        ax.fill_between(curve["time_h"], curve["lower"], curve["upper"], color=style.POSTERIOR, alpha=_BAND, lw=0)
-        ax.plot(curve["time_h"], curve["median"], dashes, color=style.POSTERIOR, lw=1.2)
-        if spec.totals and len(new := curve.dropna()):
-            bars = ax.vlines(new["time_h"], new["sample_lower"], new["sample_upper"], color=style.colour(1), lw=2.5)
-            legend["the same for a new sample"] = bars
-        own = observed[(observed["compartment"] == name) & counted]
-        for complete, points in own.groupby("complete"):
-            label = "observed" + ", not fitted" * (not spec.totals) + ", gates missing" * (not complete)
-            marker = "o" if complete else "x"
-            (legend[label],) = ax.plot(points["time_h"], points["observed"], marker, ms=3, color=style.INK)
-        if len(curve):  # the first migrants would stretch the axis over many empty decades
-            floor = 0.3 * np.nanmin([curve["median"].max() / 1e3, own["observed"].min()])
-            style.log_scale(ax, floor=floor if name in spec.network.organs else 0)
-        if spec.network.organs:
-            style.title(ax, str(name), 30)
-        ax.set(xlabel=_TIME, ylabel="Cells" if counted else "Cells per starting cell")
-        ax.set_xlim(np.array([-0.03, 1.03]) * spec.samples.harvests[-1])
-    return style.finish(fig, "Cell numbers over time", converged=tables.converged, legend=legend)
+    ax.fill_between(curve["time_h"], curve["lower"], curve["upper"], color=style.POSTERIOR, alpha=_BAND, lw=0)
+    ax.plot(curve["time_h"], curve["median"], dashes, color=style.POSTERIOR, lw=1.2)
+    if bars and len(new := curve.dropna()):
+        drawn = ax.vlines(new["time_h"], new["sample_lower"], new["sample_upper"], color=style.colour(1), lw=2.5)
+        legend["the same for a new sample"] = drawn
+    own = observed[(observed["compartment"] == name) & counted]
+    for complete, points in own.groupby("complete"):
+        label = "observed" + ", not fitted" * (not spec.totals) + ", gates missing" * (not complete)
+        marker = "o" if complete else "x"
+        (legend[label],) = ax.plot(points["time_h"], points["observed"], marker, ms=3 if bars else 2, color=style.INK)
+    if len(curve):  # the first migrants would stretch the axis over many empty decades
+        floor = 0.3 * np.nanmin([curve["median"].max() / 1e3, own["observed"].min()])
+        style.log_scale(ax, floor=floor if name in spec.network.organs else 0)
+    ax.set(xlabel=_TIME, ylabel="Cells" if counted else "Cells per starting cell")
+    ax.set_xlim(np.array([-0.03, 1.03]) * spec.samples.harvests[-1])
+    return legend
 
 
 def residuals(tables: Tables) -> Figure:

@@ -24,7 +24,6 @@ MARKERS = "osD^vPX"
 WIDTH = 7.2  # inches: two columns of a journal
 FONT = 8.5
 PRIOR_DRIVEN = "prior-driven"
-AXIS_UNITS = {"fraction": "%", "h": "Hours", "fold": "Fold", "divisions": "Divisions"}  # of the findings
 
 
 class Plot(Figure):
@@ -83,9 +82,11 @@ def grid(count: int, most_columns: int) -> tuple[int, int]:
     return rows, -(-count // rows)
 
 
-def panels(count: int, most_columns: int = 3, *, row_height: float = 2.0, **subplots: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, most_columns: int = 3, *, row_height: float = 2.0, width: float = WIDTH, **subplots: Any
+) -> tuple[Figure, list[Axes]]:
     """That many axes in an even grid, with room for `finish`."""
-    fig = _blank(WIDTH, grid(count, most_columns)[0] * row_height + 0.6)
+    fig = _blank(width, grid(count, most_columns)[0] * row_height + 0.6)
     return fig, panels_in(fig, count, most_columns, **subplots)
 
 
@@ -178,6 +179,14 @@ def intervals(
     x, y = (positions, table[centre]) if vertical else (table[centre], positions)
     fill = np.where(hollow, "white", color).tolist()
     ax.scatter(x, y, s=18, marker=marker, c=fill, edgecolors=color, zorder=3)
+
+
+def lines(ax: Axes, names: Sequence[str]) -> None:
+    """A faint rule for each name, from the top. Without any text there are no ticks, which are slow to draw."""
+    forest(ax, names, [])
+    if not any(names):
+        ax.set_yticks([])
+    ax.hlines(range(len(names)), 0, 1, transform=ax.get_yaxis_transform(), color="#EDEDED", lw=0.5, zorder=0)
 
 
 def forest(

@@ -1,0 +1,86 @@
+"""Whether two fits can be compared, and what a reader of the comparison must know."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from tcellbayes._errors import NOT_CONVERGED, InputError
+from tcellbayes._model.specification import Specification
+from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.verdict import describe_changes, listed
+from tcellbayes._quantities.findings import are_findings
+from tcellbayes._refits.likelihoods import mixed_likelihoods
+from tcellbayes._sensitivity.refutation import conflicts_of
+
+NOISE = "noise_"  # such rows describe the measurement, so they never count as a difference
+
+
+def other_families(spec: Specification, other: Specification) -> set[str]:
+    """The families whose priors differ. A term that only one fit estimates is no difference."""
+    first, second = ({(p.family, line) for p in s.priors for line in p.describe()} for s in (spec, other))
+    estimated = {name for _, (name, _) in first} & {name for _, (name, _) in second}
+    optional = (NOISE, "initial_cells")
+    families = {kind for kind, (name, _) in first ^ second if name in estimated or not name.startswith(optional)}
+    return families if spec.settings.noise == other.settings.noise else families - {"noise"}
+
+
+def _structure(spec: Specification) -> dict[str, Any]:
+    """What must agree for a parameter to mean the same in two fits, and its interval to be of the same kind."""
+    net, settings = spec.network, spec.settings
+    structure: dict[str, Any] = {"last generation": net.last_generation, "organs": sorted(net.organs)}
+    if net.organs:
+        structure |= {
+            "source": net.source,
+            "transit": "estimated" if net.variable_transit else net.transit_steps * net.step,
+        }
+    names = ["step", "phases", "pooled_last_gate", "onset", "stop", "death_wave", "noise", "covariance"]
+    names += ["outside", "last_gate_leaves", "egress"] * bool(net.organs)
+    return structure | {name: value for name, value in asdict(settings).items() if name in names}
+
+
+def require_comparable(name: str, spec: Specification, other_name: str, other: Specification) -> None:
+    first, second = _structure(spec), _structure(other)
+    if "none" not in (first["noise"], second["noise"]):  # two models of the noise get a notice instead
+        del first["noise"]
+    if unlike := [key for key in first if key in second and first[key] != second[key]]:
+        differences = "; ".join(f"{key} is {first[key]} and {second[key]}" for key in unlike)
+        raise InputError(
+            f"{name} and {other_name} are not comparable: {differences}. Fit every condition with the same model, "
+            "to data with the same generations and compartments. To rank models of one data set, use "
+            "compare_models (compare-models)."
+        )
+
+
+def notices(posteriors: Mapping[str, Posterior], reference: str, end: float) -> Iterator[str]:
+    control = posteriors[reference].spec
+    if names := ", ".join(name for name, posterior in posteriors.items() if not posterior.convergence.passed):
+        yield f"The sampling of {names} has {NOT_CONVERGED}: do not report those contrasts. Fit again with more draws."
+    if names := ", ".join(name for name, posterior in posteriors.items() if not posterior.verdict.fits):
+        yield f"The model MISSES the data of {names}, so a contrast may reflect the misfit. See each fit's report."
+    for name, posterior in posteriors.items():
+        if len(refuted := conflicts_of(posterior).query("contradicted").index):
+            yield f"The prior of {name} is in conflict with its data about {listed(refuted[~are_findings(refuted)])}."
+        yield from (f"{name}: {text}" for text in describe_changes(posterior.run))
+        if name != reference:
+            yield from (f"{reference} and {name} {text}" for text in _unlike(control, posterior.spec))
+    yield from mixed_likelihoods({name: posterior.spec.settings.noise for name, posterior in posteriors.items()})
+    if single := [name for name, posterior in posteriors.items() if len(posterior.spec.samples.harvests) == 1]:
+        yield f"One harvest ({', '.join(single)}) cannot tell a late first division from a slow cycle: see the indices."
+    if any(posterior.spec.samples.harvests[-1] != end for posterior in posteriors.values()):
+        yield f"The findings of every fit are taken up to {end:g} h, the earliest of their last harvests."
+    if blind := [name for name, posterior in posteriors.items() if not posterior.spec.totals]:
+        yield (
+            f"Cell numbers were not fitted for {', '.join(blind)} (totals = true). A difference in overall death is "
+            "then invisible. The times of division, and when and where cells leave, are nearly free of it."
+        )
+
+
+def _unlike(spec: Specification, other: Specification) -> Iterator[str]:
+    if spec.data == other.data:
+        yield "are fits of the same data, so they are not independent conditions."
+    if families := sorted(other_families(spec, other)):
+        yield f"have different priors on {', '.join(families)}. Contrasts sensitive to them are marked prior-driven."
+    if spec.samples.harvests[-1] != other.samples.harvests[-1]:
+        yield "end at different times, so derived quantities that run to the last harvest are left out."
+    if spec.network.organs and None not in (starts := {spec.initial_cells, other.initial_cells}) and len(starts) > 1:
+        yield "start from different numbers of cells, which the cells that reach each organ reflect."
