@@ -71,7 +71,7 @@ def notices(posteriors: Mapping[str, Posterior], reference: str, end: float) -> 
     if blind := [name for name, posterior in posteriors.items() if not posterior.spec.totals]:
         yield (
             f"Cell numbers were not fitted for {', '.join(blind)} (totals = true). A difference in overall death is "
-            "then invisible. The times of division, and when and where cells leave, are nearly free of it."
+            "then invisible, and the findings that follow it are marked prior-driven."
         )
 
 

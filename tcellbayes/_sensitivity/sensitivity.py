@@ -256,8 +256,8 @@ def _scaling_notices(posterior: Posterior, family: str | None, steps: tuple[Rewe
             )
     if not posterior.spec.totals:
         yield (
-            "Without cell numbers (totals = true) only the prior sets overall death. The times of division, and when "
-            "and where cells leave, are nearly free of it."
+            "Without cell numbers (totals = true) only the prior sets overall death, and so every finding that "
+            "follows it."
         )
 
 

@@ -18,7 +18,7 @@ from tcellbayes._report.plots import diagram
 from tcellbayes._report.plots import estimates as estimate_plots
 from tcellbayes._report.plots.svg import uncollected
 from tcellbayes._report.tables import Tables
-from tcellbayes._sensitivity.sensitivity import PRIOR_DRIVEN
+from tcellbayes._sensitivity.sensitivity import MOVES_IN_REFIT
 from tcellbayes._sensitivity.verdict import describe_parameters
 
 _MOST_ROWS = 6  # of panels in one figure on a printed page
@@ -27,7 +27,7 @@ _MOST_ROWS = 6  # of panels in one figure on a printed page
 @uncollected()
 def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: Interval, study: Any) -> Path:
     path, data, study = page_path(path), posterior.spec.data, sensitivity.study_of(posterior, study, interval)
-    tables = Tables(posterior, interval, study.named(PRIOR_DRIVEN))
+    tables = Tables(posterior, interval, study.verdicts.index[study.verdicts["reason"] == MOVES_IN_REFIT])
     folded = [
         Section("What the findings mean", display_tables.meanings(tables)),
         _data(tables),
@@ -144,13 +144,14 @@ def _indices(tables: Tables) -> Section:
 
 
 def _diagnostics(tables: Tables) -> Section:
+    overlap = "Chains that have converged overlap and show no trend."
     return Section(
         "Sampler diagnostics",
         [
             f"A fit has converged if every R-hat is at most {MAX_R_HAT}, every bulk and tail effective sample size "
             f"(ESS) is at least {MIN_ESS}, and under {MAX_DIVERGENT:.1%} of the draws diverged. This one has "
             f"{tables.posterior.convergence.figures}.",
-            Picture(estimate_plots.trace(tables), "Chains that have converged overlap and show no trend.", "trace"),
+            *([] if tables.converged else [Picture(estimate_plots.trace(tables), overlap, "trace")]),
             Table(
                 display_tables.chains(tables), "Chains. A BFMI below 0.3 suggests that the tails were poorly explored."
             ),

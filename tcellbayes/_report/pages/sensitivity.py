@@ -30,10 +30,9 @@ def study_of(posterior: Posterior, study: Any, interval: Interval) -> Sensitivit
 
 
 def section(study: SensitivityStudy) -> Section:
-    """Power-scaling alone seldom moves anything that a picture would show."""
-    picture = [_picture(study)] if study.refits else []
-    blocks = [*_answer(study), *picture, _findings(study), *_method(study), *_parameters(study)]
-    return Section("Prior sensitivity", blocks)
+    """Power-scaling alone seldom moves anything that a picture or a row for each parameter would show."""
+    picture, parameters = ([_picture(study)], _parameters(study)) if study.refits else ([], [*study.of_parameters()])
+    return Section("Prior sensitivity", [*_answer(study), *picture, _findings(study), *_method(study), *parameters])
 
 
 @uncollected()
