@@ -44,6 +44,13 @@ def moved(condition="", *, division=1.0, settled=False, **timing):
     return tb.Fit(Posterior(spec, idata, dict(posterior.run)))
 
 
+def with_data(fit, change):
+    """The same draws, as if they were of the table of counts that `change` makes."""
+    posterior = fit._posterior
+    spec = Specification(replace(fit.data, _table=change(fit.data.to_frame())), posterior.spec.settings)
+    return tb.Fit(Posterior(spec, posterior.idata.copy(), posterior.run))
+
+
 def write_batch(folder, fits):
     """The folder that `batch` would leave, without its pages."""
     store = Store(folder, list(fits))

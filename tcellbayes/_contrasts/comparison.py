@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import stats
 
 from tcellbayes._contrasts.comparability import NOISE, notices, other_families, require_comparable
 from tcellbayes._contrasts.evidence import CLEAR, NO_EVIDENCE, contrast_table, differs, evidence, paired
+from tcellbayes._contrasts.indices import describe_indices, draws_of
 from tcellbayes._contrasts.survival import describe_survival, survives, under_other_priors
-from tcellbayes._contrasts.wording import Sentence, graded, side
-from tcellbayes._posterior.marks import BLIND, FOLLOWS_DEATH, MOVES, NEAR_PRIOR
+from tcellbayes._contrasts.wording import Sentence, graded
+from tcellbayes._posterior.marks import BLIND, FOLLOWS_DEATH, MOVES
 from tcellbayes._posterior.posterior import Posterior
-from tcellbayes._posterior.reweighting import flat
-from tcellbayes._posterior.summary import Interval, learning, near_the_prior
+from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import listed
 from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings, are_findings
-from tcellbayes._quantities.indices import INDICES, index_draws
 from tcellbayes._quantities.meanings import family
 from tcellbayes._sensitivity import sensitivity
 from tcellbayes._sensitivity.sensitivity import SensitivityStudy
@@ -29,8 +27,6 @@ FINDING, INDEX, PARAMETER = "finding", "index", "parameter"
 ALLOWANCE = {FINDING: 1.0, INDEX: 0.25, PARAMETER: 0.25}
 _BEYOND_DOUBT = 4.0  # standard deviations; so large a contrast stands although its ends lean on the prior
 _SENSITIVE = 0.05  # ArviZ's threshold for power-scaling sensitivity
-_HARDLY_DIVIDED = 1.0  # percent; below it the indices describe spill-over
-_IN_WORDS = ("division_index", "percent_divided")
 
 
 class _Side(NamedTuple):
@@ -76,7 +72,7 @@ class Contrasts:
             if note := self.studies[fit].findings.about.loc["divided_share", "note"]:
                 yield Sentence(f"{fit}:", f"{note} Findings on division are not compared.")
         yield from graded(rows)
-        yield from _describe_indices(dict(self.by_condition(INDEX))[name])
+        yield from describe_indices(dict(self.by_condition(INDEX))[name])
         own = self.alternatives.index.get_level_values("condition") == name
         yield from describe_survival(rows, self.alternatives[own].droplevel("condition"))
 
@@ -133,29 +129,11 @@ def _side(study: SensitivityStudy, times: list[float], rng: np.random.Generator)
     )
     own = pd.DataFrame(study.base.values, columns=study.base.names)
     own = own.drop(columns=findings.about.index[findings.about["status"] == ABSENT])
-    indices, about_indices = _indices(study.posterior, times)
+    indices, about_indices = draws_of(study.posterior, times, rng)
     draws = pd.concat([paired(own, rng), paired(indices, rng)], axis=1)
-    about = pd.concat([about, about_indices]).loc[draws.columns]
+    about = pd.concat([about, about_indices.assign(kind=INDEX)]).loc[draws.columns]
     order = about["kind"].map(list(ALLOWANCE).index).sort_values(kind="stable").index
     return _Side(study, draws[order], about.loc[order])
-
-
-def _indices(posterior: Posterior, times: list[float]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The draws under names such as ``division_index[72 h]``, and what each is."""
-    keys, draws, prior = index_draws(posterior, times)
-    divided = dict(zip(keys, np.median(flat(draws), axis=0), strict=True))
-    rows = {}
-    for (compartment, time, name), unmoved in zip(keys, _unmoved(draws, prior), strict=True):
-        where = f"{compartment}, " * bool(posterior.spec.network.organs) + f"{time:g} h"
-        idle = divided.get((compartment, time, "percent_divided"), 0) < _HARDLY_DIVIDED
-        label, unit, _ = INDICES[name]
-        rows[f"{name}[{where}]"] = (INDEX, f"{label}, {where}", unit, NEAR_PRIOR * bool(unmoved and not idle), idle)
-    about = pd.DataFrame(list(rows.values()), list(rows), ["kind", "label", "unit", "reason", "idle"])
-    return pd.DataFrame(flat(draws), columns=about.index), about
-
-
-def _unmoved(draws: xr.DataArray, prior: xr.DataArray) -> np.ndarray:
-    return near_the_prior(*learning(flat(draws), flat(prior)).T)
 
 
 def _contrast(control: _Side, treated: _Side, interval: Interval) -> pd.DataFrame:
@@ -216,19 +194,3 @@ def _prior_driven(part: pd.DataFrame, *sides: _Side) -> pd.Series:
             end = one.study.table.reindex(part.index)
             driven |= end["family"].isin(families) & (end["prior_sensitivity"] > _SENSITIVE)
     return driven.astype(int)
-
-
-def _describe_indices(rows: pd.DataFrame) -> Iterator[Sentence]:
-    """Each of two indices where it differs most, in the best grade that it reaches."""
-    rows = rows[(rows["evidence"] != NO_EVIDENCE) & (rows["prior_driven"] == 0)]
-    clauses = []
-    for name in _IN_WORDS:
-        own = rows[rows.index.map(family) == name]
-        if len(own := own[own["differs"] == own["differs"].max()]):
-            row = own.loc[own["difference"].abs().idxmax()]
-            how = f"{'clearly' if row['differs'] else 'likely'} {'higher' if row['difference'] > 0 else 'lower'}"
-            where = str(row["label"]).partition(", ")[2]
-            sides = f"{side(row, 'median')} against {side(row, 'reference_median')}"  # type: ignore[arg-type]
-            clauses.append(f"{INDICES[name][0].lower()} is {how} at {where} ({sides})")
-    if clauses:
-        yield Sentence("Indices:", f"{'; '.join(clauses)}.")

@@ -42,9 +42,26 @@ def test_compare_prints_and_writes_its_table(saved, tmp_path, capsys):
     assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".png", ".html"}
 
 
+def test_sensitivity_asks_whether_a_difference_survives(saved, capsys):
+    assert main(["sensitivity", saved[1], "--against", saved[0]]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert set(table["reference"]) == {"WT"}
+    assert {"evidence", "survives"} < set(table.columns)
+
+
+@pytest.mark.parametrize(("command", "suffix", "start"), [("report", "pdf", b"%PDF"), ("sensitivity", "svg", b"<?xml")])
+def test_each_figure_of_a_page_is_saved_alone(saved, tmp_path, command, suffix, start):
+    page = tmp_path / f"{command}.html"
+    assert main([command, saved[0], "--out", str(page if command == "report" else tmp_path), "--figures", suffix]) == 0
+    files = list((tmp_path / f"{command}-figures").iterdir())
+    assert len(files) == page.read_text(encoding="utf-8").count("<img") > 2
+    assert all(file.suffix == f".{suffix}" and file.read_bytes().startswith(start) for file in files)
+
+
 def test_mistakes_exit_with_2(saved, capsys):
     for arguments, message in [
         (["compare", saved[0]], "at least two"),
+        (["compare", *saved, "--figures", "pdf"], "Add --out"),
         (["compare", saved[0], "missing.nc"], "missing.nc is not a file"),
         (["sensitivity", saved[0], "--refits", "flat,wide"], "Did you mean 'wider'"),
     ]:

@@ -5,7 +5,7 @@ import pytest
 
 import tcellbayes as tb
 from tcellbayes._posterior.posterior import Posterior
-from tests.studies import moved, released
+from tests.studies import moved, released, with_data
 
 QUICK = {"draws": 500, "tune": 300, "starts": 3, "seed": 1, "progress": False}
 HOSTILE = "<b>x</b> $a_$"
@@ -119,6 +119,37 @@ def test_findings_come_first_and_noise_is_no_difference():
     assert "time at which division stops, after the last harvest against" in repr(comparison)
     assert table.loc["division_stop_time", ["differs", "ratio_upper"]].tolist() == [1, np.inf]
     assert table.loc["noise_cv", ["prob_higher", "differs"]].tolist() == [1, 0]
+
+
+def test_the_indices_are_those_of_the_wells():
+    def earlier(table):
+        return table.assign(count=table["count"] * np.where(table["time_h"] > 0, 0.2 ** table["generation"], 1))
+
+    control = moved("a")
+    comparison = tb.compare({"a": control, "b": with_data(control, earlier), "c": moved("c")})
+    row = comparison.summary().loc[("b", "division_index[96 h]")]
+    wells = control.table("indices").query("time_h == 96 and quantity == 'division_index'")
+    assert row["reference_median"] == pytest.approx(wells["observed"].item(), rel=0.005)
+    assert row[["kind", "evidence"]].tolist() == ["index", "clear"]
+    assert repr(comparison).count("division index is clearly lower") == 1
+    assert not comparison.summary().loc["c", "differs"].any()
+
+
+def test_a_pair_is_judged_alike_however_many_fits_are_given():
+    fits = {"a": moved("a"), "c": moved("c", stop_median=0.9), "b": moved("b", onset_median=1.1)}
+    assert tb.compare(fits).summary().loc["b"].equals(tb.compare(fits["a"], fits["b"]).summary().loc["b"])
+
+
+def test_each_finding_has_a_panel_on_its_own_scale():
+    comparison = tb.compare(moved("a"), moved("b", onset_median=1.3), moved("resting", division=1e-4))
+    panels, row = {ax.get_title(): ax for ax in comparison.plot().axes}, comparison.summary().loc["b"]
+    assert len(panels) == (row["kind"] == "finding").sum()
+    assert panels["Peak expansion"].get_xscale() == "log"
+    low, high = panels["Time of first division"].get_xlim()
+    assert low < 0 < row.loc["first_division_time", "difference_upper"] < high < 40
+    assert "resting: The cells do not divide." in repr(comparison)
+    assert "gamma[1]" in [label.get_text() for label in comparison.plot_parameters().axes[0].get_yticklabels()]
+    assert [text.get_text()[0] for text in comparison.plot_courses().legends[0].texts] == ["a", "b", "r"]
 
 
 def test_a_fit_of_the_first_release_stands_beside_a_new_one(fit):

@@ -69,6 +69,17 @@ def test_the_page_loads_whole_with_no_outside_request(browser, request, name, pi
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+def test_the_first_screen_holds_the_conclusions_and_the_rest_prints(browser, tmp_path):
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.goto(moved(settled=True).report(tmp_path / "report.html").as_uri())
+    assert page.locator("section > h2").all_inner_texts() == ["Findings", "The fit", "Verdict"]
+    assert page.locator("details").first.bounding_box()["y"] < 800
+    assert len(page.inner_text("body").split()) < 1000
+    assert "Galton" not in page.inner_text("body")
+    page.emulate_media(media="print")
+    assert "Galton" in page.inner_text("body")
+
+
 def test_the_overview_leads_to_each_fits_report(browser, overview):
     page = browser.new_page()
     for name, title in ((HOSTILE, "T cell kinetics"), ("javascript:alert(1)", "kept")):
