@@ -123,7 +123,7 @@ def test_findings_come_first_and_noise_is_no_difference():
 
 def test_the_indices_are_those_of_the_wells():
     def earlier(table):
-        return table.assign(count=table["count"] * np.where(table["time_h"] > 0, 0.2 ** table["generation"], 1))
+        return table.assign(count=table["count"] * np.where(table["time_h"] > 0, 0.02 ** table["generation"], 1))
 
     control = moved("a")
     comparison = tb.compare({"a": control, "b": with_data(control, earlier), "c": moved("c")})
