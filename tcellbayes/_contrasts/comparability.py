@@ -82,5 +82,7 @@ def _unlike(spec: Specification, other: Specification) -> Iterator[str]:
         yield f"have different priors on {', '.join(families)}. Contrasts sensitive to them are marked prior-driven."
     if spec.samples.harvests[-1] != other.samples.harvests[-1]:
         yield "end at different times, so derived quantities that run to the last harvest are left out."
+    if not set(spec.samples.harvests) & set(other.samples.harvests):
+        yield "have no harvest in common, so their indices are not compared."
     if spec.network.organs and None not in (starts := {spec.initial_cells, other.initial_cells}) and len(starts) > 1:
         yield "start from different numbers of cells, which the cells that reach each organ reflect."

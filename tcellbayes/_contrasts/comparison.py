@@ -105,7 +105,7 @@ def contrasts(studies: Mapping[str, SensitivityStudy], reference: str, interval:
     for name in [name for name in studies if name != reference]:
         rng, pair = np.random.default_rng(0), (studies[reference], studies[name])
         first, second = (study.posterior.spec.samples.harvests for study in pair)
-        times = np.intersect1d(first, second).tolist() or [end]
+        times = np.intersect1d(first, second).tolist()
         control, treated = (_side(study, times, rng) for study in pair)
         part = _contrast(control, treated, interval)
         alternatives[name] = under_other_priors(part[part["kind"] == FINDING], *pair, interval, rng)
@@ -129,9 +129,12 @@ def _side(study: SensitivityStudy, times: list[float], rng: np.random.Generator)
     )
     own = pd.DataFrame(study.base.values, columns=study.base.names)
     own = own.drop(columns=findings.about.index[findings.about["status"] == ABSENT])
-    indices, about_indices = draws_of(study.posterior, times, rng)
-    draws = pd.concat([paired(own, rng), paired(indices, rng)], axis=1)
-    about = pd.concat([about, about_indices.assign(kind=INDEX)]).loc[draws.columns]
+    draws, about = paired(own, rng), about.assign(idle=False)
+    if times:
+        indices, about_indices = draws_of(study.posterior, times, rng)
+        draws = pd.concat([draws, paired(indices, rng)], axis=1)
+        about = pd.concat([about, about_indices.assign(kind=INDEX)])
+    about = about.loc[draws.columns]
     order = about["kind"].map(list(ALLOWANCE).index).sort_values(kind="stable").index
     return _Side(study, draws[order], about.loc[order])
 

@@ -25,7 +25,10 @@ _IN_WORDS = ("division_index", "percent_divided")
 
 
 def draws_of(posterior: Posterior, times: list[float], rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Under names such as ``division_index[72 h]``; and each one's label, unit, mark, and if its cells are idle."""
+    """Under names such as ``division_index[72 h]``; and each one's label, unit, mark, and if its cells are idle.
+
+    `times` are the harvests that both fits have. A comparison without any has no indices.
+    """
     keys, expected, prior = index_draws(posterior, times)
     measured = dict(iter(observed_indices(posterior.spec).dropna().groupby(["compartment", "time_h", "quantity"])))
     unmoved = near_the_prior(*learning(flat(expected), flat(prior)).T)

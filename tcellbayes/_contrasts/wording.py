@@ -83,7 +83,12 @@ def _scale(row: pd.Series, ratios: bool) -> tuple[str, str]:
 
 def _number(row: pd.Series, column: str) -> str:
     if column.startswith("ratio"):
-        return amount(row[column], "ratio")
+        step = abs(row[column] - 1)  # each unit of a dose may change little
+        return (
+            f"{row[column]:.{1 - int(np.floor(np.log10(step)))}f}"
+            if 1e-7 < step < 0.03
+            else amount(row[column], "ratio")
+        )
     size = abs(UNITS[row["unit"]].factor * row[column])
     digits = f"{size:,.0f}" if size >= 9.95 else f"{size:.1f}" if size >= 0.995 else f"{size:.2f}"
     return ("−" if row[column] < 0 else "+") + digits

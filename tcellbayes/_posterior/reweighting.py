@@ -117,12 +117,6 @@ class LogDraws:
             variance += np.mean(influence**2, axis=1) / draws.ess
         return self._movement(after, variance)
 
-    def moved(self, movement: pd.DataFrame) -> np.ndarray:
-        """The values, shifted and stretched by that movement."""
-        centre, spread = self.logs.mean(axis=0), self.logs.std(axis=0)
-        shift, stretch = movement[["shift", "width_ratio"]].to_numpy().T
-        return np.exp(np.minimum(centre + shift * spread + (self.logs - centre) * stretch, 600))
-
     def _movement(self, moments: np.ndarray, variances: np.ndarray) -> pd.DataFrame:
         (shift, width), (shift_error, width_error) = np.where(np.ptp(self.logs, axis=0), moments, 0), np.sqrt(variances)
         columns = {"shift": shift, "shift_mcse": shift_error, "width_ratio": np.exp(width), "width_mcse": width_error}

@@ -114,7 +114,7 @@ class SensitivityStudy:
     def findings_under(self) -> Iterator[tuple[str, pd.DataFrame, pd.Series]]:
         """Each alternative that gave draws: its name, the findings by draw, and for which of them it counts."""
         own = Sample(self.findings.draws)
-        draws = {step.name: own.moved(own.reweighted(step)) for step in self.reweightings if step.trusted}
+        draws = {step.name: own.under(step) for step in self.reweightings if step.trusted}
         for name, values in (draws | {name: flat(refit.draws) for name, refit in self.refitted.items()}).items():
             yield name, pd.DataFrame(values, columns=own.names), self.counted.xs(name, level="alternative")  # type: ignore[misc]
 

@@ -27,6 +27,8 @@ def test_reweighting_finds_the_conjugate_posterior(power):
     assert found["shift"] == pytest.approx(mean, abs=0.03)
     assert found["width_ratio"] == pytest.approx(precision**-0.5, abs=0.03)
     assert np.log(found["upper"]) == pytest.approx(mean + 1.96 * precision**-0.5, abs=0.12)
+    draws = np.log(sample_of(logs).under(reweighting(-0.15 * (logs - 1) ** 2, power)))
+    assert (draws.mean(), draws.std()) == pytest.approx((mean, precision**-0.5), abs=0.04)
 
 
 def test_a_high_pareto_k_shortens_the_step():

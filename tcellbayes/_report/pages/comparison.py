@@ -8,6 +8,7 @@ import pandas as pd
 
 from tcellbayes._contrasts import wording
 from tcellbayes._contrasts.comparison import FINDING, INDEX, PARAMETER, Contrasts
+from tcellbayes._errors import NOT_CONVERGED
 from tcellbayes._quantities.courses import curves_of
 from tcellbayes._quantities.meanings import family, meaning
 from tcellbayes._report.pages import display_tables
@@ -32,19 +33,17 @@ def write_comparison(contrasts: Contrasts, path: str | os.PathLike[str]) -> Path
     )
     words = {name: [Text(text, lead) for lead, text in contrasts.sentences(name)] for name in names}
     curves = {name: curves_of(posterior, interval) for name, posterior in contrasts.posteriors.items()}
-    opening = [Text(notice, tone="note") for notice in contrasts.notices]
+    alarms = [Text(text, tone="bad") for text in contrasts.notices if NOT_CONVERGED in text or "MISSES" in text]
+    notes = [text for text in contrasts.notices if Text(text, tone="bad") not in alarms]
     few = len(names) <= _MOST_OPEN
     sections = [
-        Section("Findings", [*opening, Picture(plots.findings(contrasts), grades, "findings")]),
+        Section("Findings", [*alarms, Picture(plots.findings(contrasts), grades, "findings")]),
         *(Section(f"{name} against {reference}", words[name], folded=not few) for name in names),
+        *[Section("Notes", notes)] * bool(notes),
         Section("Courses", [Picture(figure, name="courses") for figure in in_groups(curves, interval)]),
         Section("The findings in numbers", list(_tables(contrasts, FINDING, "Finding")), folded=True),
         Section("Under other priors", list(_alternatives(contrasts)), folded=True),
-        Section(
-            "Proliferation indices",
-            [Picture(plots.indices(contrasts), name="indices"), *_tables(contrasts, INDEX, "Index")],
-            folded=True,
-        ),
+        *_indices(contrasts),
         Section("Parameters and derived quantities", list(_parameters(contrasts, names)), folded=True),
         Section("The fits", [Table(_fits(contrasts))], folded=True),
     ]
@@ -58,6 +57,13 @@ def _tables(contrasts: Contrasts, kind: str, head: str) -> Iterator[Table]:
         if len(rows):
             shown = display_tables.contrasts(rows, (head, "Reference", "Condition"))
             yield Table(shown, f"{name} against {contrasts.reference}.")
+
+
+def _indices(contrasts: Contrasts) -> Iterator[Section]:
+    if tables := list(_tables(contrasts, INDEX, "Index")):
+        yield Section(
+            "Proliferation indices", [Picture(plots.indices(contrasts), name="indices"), *tables], folded=True
+        )
 
 
 def _alternatives(contrasts: Contrasts) -> Iterator[str | Table]:
@@ -90,7 +96,6 @@ def _parameters(contrasts: Contrasts, names: list[str]) -> Iterator[Text | Pictu
             "Name": rows.index,
             "Reference": rows["reference_median"],
             "Condition": rows["median"],
-            "Difference": with_interval(rows["difference"], rows["difference_lower"], rows["difference_upper"]),
             "Ratio": with_interval(rows["ratio"], rows["ratio_lower"], rows["ratio_upper"]),
         }
         yield Table(judged(rows, columns), f"{name} against {contrasts.reference}.")

@@ -79,7 +79,8 @@ def _finding(ax: Axes, lines: np.ndarray, rows: pd.DataFrame) -> None:
 
 def indices(contrasts: Contrasts) -> Figure:
     """A row of panels for each condition: how the source's indices differ at each harvest."""
-    conditions, network = dict(contrasts.by_condition(INDEX)), contrasts.posteriors[contrasts.reference].spec.network
+    conditions = {name: rows for name, rows in contrasts.by_condition(INDEX) if len(rows)}
+    network = contrasts.posteriors[contrasts.reference].spec.network
     shown = list(INDICES)[:3]
     fig, axes = style.figure(len(conditions), len(shown), height=1.7 * len(conditions) + 0.7, sharex=True, sharey="col")
     for row, (name, rows) in zip(axes, conditions.items(), strict=True):
