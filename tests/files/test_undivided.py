@@ -77,3 +77,15 @@ def test_a_name_that_is_no_gate(text_file, refusal):
 def test_time_zero_that_contradicts_the_numbers_is_pointed_out(text_file, caplog):
     tb.read(text_file("day,G0,G1,G2\n0,3,900,0\n2,1,700,300\n"))
     assert "At time 0 nearly all cells are in generation 1" in caplog.text
+
+
+@pytest.mark.parametrize("first", ["Division 0", "Undivided"])
+@pytest.mark.parametrize("resting", ["unstim,1", "Medium alone,3", "stim,0"])
+def test_resting_cells_in_gate_1_are_pointed_out(text_file, caplog, first, resting):
+    text = f"condition,Day,{first},Division 1,Division 2\n{resting},{{}},0.4\nstim,2,1.4,12.8,10.1\n"
+    tb.read(text_file(text.format("28.5,3.1")))
+    tb.read(text_file(text.format("3.1,28.5")), undivided=1)
+    assert "probably the undivided gate" not in caplog.text
+    tb.read(text_file(text.format("3.1,28.5")), condition="stim")
+    assert "are in generation 1, so that is probably the undivided gate" in caplog.text
+    assert "--undivided 1" in caplog.text

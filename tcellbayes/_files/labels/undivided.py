@@ -1,18 +1,25 @@
 """Which gate holds the undivided cells. A shift by one generation ruins every estimate, and still fits well."""
 
+import re
 from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
 from statistics import fmean
 from typing import NoReturn
 
 from tcellbayes._files.labels.quantities import number_in, split_quantity
-from tcellbayes._files.labels.vocabulary import UNDIVIDED_WORDS, Generation, fold, gate_of, reworded
+from tcellbayes._files.labels.vocabulary import UNDIVIDED_WORDS, Generation, fold, gate_of, reworded, words
 from tcellbayes._files.options import Options
 from tcellbayes._files.records import Record, Table
 from tcellbayes._files.sheets.cells import Findings, listing, option, quote
 
 Key = str | int  # a gate: its number in the file, or the word that it has in place of one
 
-_NEARLY_ALL = 0.8
+_NEARLY_ALL, _MOST = 0.8, 0.6
+_RESTING = (
+    r"\b(?:(?:un|non|no|not) ?(?:stim(?:ulated|ulus|ulation)?|activated|antigen|peptide)|resting"
+    r"|(?:medium|media) (?:alone|only))\b|^(?:medium|media|ns|us)$"
+)
 _REMEDY = f"use {option('undivided')}"
 
 
@@ -26,6 +33,8 @@ def number_from_undivided(table: Table, options: Options, findings: Findings) ->
         return
     numbers = sorted(key for key in gates if isinstance(key, int))
     undivided = _infer(gates, numbers, findings) if name is None else _find(str(name), gates, findings)
+    if name is None:
+        _check_resting(gates, undivided, findings)
     if undivided is None:
         return
     tell = findings.warn if name is None else findings.note
@@ -93,16 +102,13 @@ def _infer(gates: dict[Key, list[Record]], numbers: list[int], findings: Finding
         if word == "parent" and numbers and _is_the_sum(gates, word):
             ask("'parent' is the sum of the other gates, as a parent population is", f"{numbers[0]}, or parent")
         return word
-    start = _holding_time_zero(gates)
-    words = {record.word for record in gates[numbers[0]]}
-    if numbers[0] != 1 or words == {"given"}:
-        if start and start != numbers[0]:
-            findings.warn(f"At time 0 nearly all cells are in generation {start}. If those are undivided, {_REMEDY}.")
+    kinds = {record.word for record in gates[numbers[0]]}
+    if numbers[0] != 1 or kinds == {"given"}:
         return None
-    if start == 1:
+    if _holding(gates, _at_time_zero, _NEARLY_ALL) == 1:
         findings.warn(f"Gate 1 was taken as undivided, since it holds nearly all cells at time 0. If not, {_REMEDY}.")
         return 1
-    if not words <= {"division", "given"}:
+    if not kinds <= {"division", "given"}:
         ask("the first is numbered 1, and tools count from 0 or from 1", "1, or none if they were not counted")
     return None
 
@@ -123,17 +129,44 @@ def _is_the_sum(gates: dict[Key, list[Record]], word: str) -> bool:
     return (len(whole) > 1 and alike == set(whole)) or bool(early and early <= alike)
 
 
+@lru_cache(maxsize=4096)
 def _is_time_zero(text: str) -> bool:
     parts = split_quantity(text)
     return parts is not None and not parts[0].strip("0.,e+")
 
 
-def _holding_time_zero(gates: dict[Key, list[Record]]) -> Key | None:
-    """The gate with nearly all cells at time 0, unless they are so few as to be spill from a gate not in the file."""
-    zero = set(filter(_is_time_zero, {record.time.text for own in gates.values() for record in own}))
-    early = {key: [number_in(r.value) or 0 for r in own if r.time.text in zero] for key, own in gates.items()}
+def _at_time_zero(record: Record) -> bool:
+    return _is_time_zero(record.time.text)
+
+
+def _unstimulated(record: Record) -> bool:
+    return record.condition is not None and _is_resting(record.condition.text)
+
+
+@lru_cache(maxsize=4096)
+def _is_resting(condition: str) -> bool:
+    return re.search(_RESTING, words(condition)) is not None
+
+
+def _holding(gates: dict[Key, list[Record]], resting: Callable[[Record], bool], share: float) -> Key | None:
+    """The gate with that share of the resting cells, unless they are so few as to be spill from a missing gate."""
+    early = {key: [number_in(record.value) or 0 for record in own if resting(record)] for key, own in gates.items()}
     key = max(early, key=lambda key: sum(early[key]))
-    if not sum(early[key]) > _NEARLY_ALL * sum(map(sum, early.values())) > 0:
+    if not sum(early[key]) > share * sum(map(sum, early.values())) > 0:
         return None
-    later = [number_in(record.value) or 0 for record in gates[key] if record.time.text not in zero]
-    return key if not later or 2 * fmean(early[key]) >= fmean(later) else None
+    later = [number_in(record.value) or 0 for record in gates[key] if not resting(record)]
+    has_undivided = any(early.get(name) for name in (0, *UNDIVIDED_WORDS))
+    return key if has_undivided or not later or 2 * fmean(early[key]) >= fmean(later) else None
+
+
+def _check_resting(gates: dict[Key, list[Record]], undivided: Key | None, findings: Findings) -> None:
+    """Cells that cannot have divided show the undivided gate, whatever it is called."""
+    for resting, when in ((_at_time_zero, "At time 0"), (_unstimulated, "Without stimulation")):
+        key = _holding(gates, resting, _MOST)
+        if isinstance(key, int) and key not in (0, undivided):
+            many = "most" if _holding(gates, resting, _NEARLY_ALL) is None else "nearly all"
+            findings.warn(
+                f"{when} {many} cells are in generation {key}, so that is probably the undivided gate, and any gate "
+                f"before it holds doublets. If so, use --undivided {key} (undivided={key} in Python)."
+            )
+            return
