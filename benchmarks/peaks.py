@@ -16,8 +16,9 @@ import pandas as pd
 import tcellbayes as tb
 from benchmarks.common import parser, show
 from tcellbayes._cytometry.events import read_events
+from tests.cytometry.faulty import draw_series, faults_of, outcome
 from tests.cytometry.public import CTV, DYES, FLOWFIT, FORMATS, from_authors, pkh26, quah, ruhle_sheet
-from tests.cytometry.simulated import Cytometer, distances, errors, experiment, pooled
+from tests.cytometry.simulated import Cytometer, distances, errors, experiment, pooled, ungated, wave
 
 CYTOMETERS = {
     "usual": Cytometer(),
@@ -45,11 +46,11 @@ print(time.process_time(), re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/statu
 """
 
 
-def cost(files: Path, sheet: pd.DataFrame, channel: str) -> dict[str, float]:
+def cost(files: Path, sheet: pd.DataFrame, channel: str, *gates: str) -> dict[str, float]:
     """Of the whole command, page included."""
     with tempfile.TemporaryDirectory() as out:
         sheet.to_csv(f"{out}/plate.csv", index=False)
-        flags = ["--channel", channel, "--samples", f"{out}/plate.csv", "--out", out]
+        flags = ["--channel", channel, "--samples", f"{out}/plate.csv", "--out", out, *gates]
         command = [sys.executable, "-c", MEASURED, "peaks", str(files), *flags]
         seconds, memory = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-2:]
     return {"cpu_seconds": float(seconds), "peak_MB": int(memory) / 1024}
@@ -130,17 +131,42 @@ def simulated(_: Path) -> None:
     print(f"Shares above 0.5% inside their 95% interval: {inside.mean():.1%} of {len(inside)}")
 
 
-def scaling(_: Path) -> None:
-    rows = {}
-    for events, replicates in ((50_000, 3), (500_000, 3), (50_000, 30)):
+def faults(_: Path) -> None:
+    """The thresholds were set on the first hundred seeds."""
+    rows = []
+    for seed in range(200):
         with tempfile.TemporaryDirectory() as folder:
-            sheet, _truth = experiment(Path(folder), [0, 48, 72, 96], events=events, replicates=replicates)
-            rows[f"{len(sheet)} files of {events:,} events"] = cost(Path(folder), sheet, "CTV")
+            series = draw_series(Path(folder), seed, faults_of(seed))
+            fault = "two faults" if len(series.faults) > 1 else "".join(series.faults) or "clean"
+            rows.append(
+                {"seeds": "100 to 199" if seed > 99 else "0 to 99", "fault": fault} | outcome(Path(folder), series)
+            )
+    table = pd.DataFrame(rows).assign(series=1)
+    table["shifted_unnamed"] = table["shifted"] & ~table["named"]
+    table["distance_unnamed"] = table["distance"].where(~table["named"])
+    counted = dict.fromkeys(["series", "refused", "warned", "shifted", "shifted_unnamed"], "sum")
+    show(
+        "Series with faults; unnamed is without a warning that names the cause, and the distance is the largest",
+        table.groupby(["seeds", "fault"]).agg(counted | {"distance_unnamed": "max"}),
+    )
+
+
+def scaling(_: Path) -> None:
+    rows, rng = {}, np.random.default_rng(0)
+    gates = ["--gate", "FSC-A > 3e4", "--gate", "Live/Dead < 3000", "--singlets"]
+    for cells, replicates in ((30_000, 3), (300_000, 3), (30_000, 30)):
+        with tempfile.TemporaryDirectory() as folder:
+            sheet = pd.DataFrame([(f"{t}h_{n}.fcs", t) for t in (0, 48, 72, 96) for n in range(replicates)])
+            for name, time in sheet.to_numpy():
+                ungated(Path(folder, name), rng, wave(time), Cytometer().brightness(time), cells, beads=0)
+            sheet.columns = ["file", "time_h"]
+            for label, flags in (("no gates", []), ("three gates", gates)):
+                rows[f"{len(sheet)} files of {cells:,} live cells", label] = cost(Path(folder), sheet, "CTV", *flags)
     show("The whole command", pd.DataFrame(rows).T)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ruhle, dyes, formats, simulated, scaling)}
+    parts = {part.__name__: part for part in (ruhle, dyes, formats, simulated, faults, scaling)}
     arguments = parser(__doc__)
     arguments.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     args = arguments.parse_args()

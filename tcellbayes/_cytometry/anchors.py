@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcellbayes._cytometry.gates import Fitted
+from tcellbayes._cytometry.fitted import Fitted
 from tcellbayes._cytometry.placing import SINGLE_PEAK, Ladder
-from tcellbayes._cytometry.sheet import Sample
+from tcellbayes._cytometry.samples import Sample
+from tcellbayes._cytometry.saturation import PILE, unplaceable
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import Findings, listing, option
 
@@ -25,23 +26,28 @@ def find_anchors(
     samples: Sequence[Sample], ladders: Sequence[Ladder], undivided: float | None, unit: float, findings: Findings
 ) -> Anchors:
     """By the user's word, by controls and time zero, or else by a first harvest that has not begun to divide."""
-    start = min((sample.time or 0 for sample in samples if not sample.resting), default=0)
-    first = [i for i, sample in enumerate(samples) if not sample.resting and sample.time == start]
-    rungs = {i: ladders[i].main for i, sample in enumerate(samples) if sample.resting}
+    start = min((sample.hours for sample in samples if not sample.resting), default=0)
+    first = [i for i, sample in enumerate(samples) if not sample.resting and sample.hours == start]
+    resting = [i for i, sample in enumerate(samples) if sample.resting]
+    rungs = {i: ladders[i].main for i in resting if not ladders[i].histogram.off_scale}
     if sources := {"time zero" if samples[i].time == 0 else "the unstimulated cells" for i in rungs}:
         findings.note(f"Generation 0 was placed by {' and '.join(sorted(sources))}.")
     stated = dict.fromkeys(first, undivided) if undivided else {}
     stated |= {i: sample.undivided for i, sample in enumerate(samples) if sample.undivided}
     for i, brightness in stated.items():
-        rungs[i] = ladders[i].nearest(np.log(brightness / unit))
-        if abs(ladders[i].rungs[rungs[i]] - np.log(brightness / unit)) > 0.5 or ladders[i].excess[rungs[i]] > 30:
+        ladder = ladders[i]
+        rungs[i] = rung = ladder.nearest(np.log(brightness / unit))
+        excess = ladder.excess(clumped=not ladder.peaked[rung - 1])[rung]
+        if abs(ladder.rungs[rung] - np.log(brightness / unit)) > 0.5 or excess > 30:
             raise InputError(
-                f"{samples[i].name}: the undivided peak cannot be at {brightness:g}. The brightest peaks are at "
-                f"{_brightest(ladders[i], unit)}. Correct {option('undivided')} or the sheet's column undivided."
+                f"{samples[i].name}: the undivided peak cannot be at {brightness:g}. The peaks are at "
+                f"{_peaks(ladder, unit)}. Correct {option('undivided')} or the sheet's column undivided."
             )
         findings.note("Generation 0 was placed at the peak nearest to the brightness that was given.")
     if rungs:
         return Anchors(rungs)
+    if piled := [i for i in resting + first if ladders[i].histogram.saturated > PILE]:
+        raise unplaceable((samples[i], ladders[i].histogram) for i in piled)
 
     top = np.quantile([ladder.rungs[ladder.brightest] for ladder in ladders], 0.9)
     single = [i for i in first if ladders[i].shares.max() > SINGLE_PEAK]
@@ -54,8 +60,8 @@ def find_anchors(
     return Anchors(
         {clearest: ladders[clearest].brightest},
         "Generation 0 cannot be placed: there is no time zero or unstimulated control, and nothing shows that the "
-        f"brightest peak is undivided. At {start:g} h, in {samples[clearest].name}, the brightest peaks are at "
-        f"{_brightest(ladders[clearest], unit)}. Give the brightness of undivided cells at that time as "
+        f"brightest peak is undivided. In {samples[clearest].name} the peaks are at {_peaks(ladders[clearest], unit)}. "
+        "The brightest may be small, or may be clumps. Give the brightness of undivided cells at that harvest as "
         f"{option('undivided')}; if none are left, double a peak's for each division that its cells have made. Or "
         "write unstimulated in the sheet's column control, beside a file of stained cells that have not divided.",
     )
@@ -69,10 +75,11 @@ def confirm(anchors: Anchors, fits: Sequence[Fitted], findings: Findings) -> Non
     findings.warn(f"{_UNAIDED} at the brightest peak, whose cells stay behind while the others divide on. {_IF_WRONG}")
 
 
-def _brightest(ladder: Ladder, unit: float) -> str:
-    rungs = range(len(ladder.rungs))[ladder.brightest :][:3]
+def _peaks(ladder: Ladder, unit: float) -> str:
+    """Every rung that holds cells, however few: a small peak at the top may be the undivided one."""
+    rungs = np.flatnonzero(ladder.held & ladder.dyed if (ladder.held & ladder.dyed).any() else ladder.held)
     places = (float(f"{unit * np.exp(ladder.rungs[rung]):.2g}") for rung in rungs)
-    return listing(f"{place:.12g} ({ladder.shares[rung]:.1%})" for place, rung in zip(places, rungs, strict=True))
+    return ", ".join(f"{place:.12g} ({ladder.shares[rung]:.1%})" for place, rung in zip(places, rungs, strict=True))
 
 
 def _stays_behind(fits: Sequence[Fitted]) -> bool:
@@ -82,7 +89,7 @@ def _stays_behind(fits: Sequence[Fitted]) -> bool:
     """
     courses: dict[tuple[str, str], dict[float, np.ndarray]] = {}
     for fit in fits:
-        course, time = courses.setdefault((fit.sample.condition, fit.sample.compartment), {}), fit.sample.time or 0
+        course, time = courses.setdefault((fit.sample.condition, fit.sample.compartment), {}), fit.sample.hours
         course[time] = course.get(time, 0) + fit.by_generation * fit.histogram.counts.sum()
     for course in courses.values():
         early, *later = (course[time] + 0.5 for time in sorted(course))

@@ -1,7 +1,7 @@
 """Finding the dye's channel by its short name or its stain, and what a reader returns for it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,16 @@ class Column(NamedTuple):
     values: np.ndarray
     notes: tuple[str, ...] = ()
     voltage: str = ""
+    others: Mapping[str, np.ndarray] = {}  # the same events in the channels that were picked, by the picker's names
+    channels: Sequence[Channel] = ()  # all that the file has
+    ended: bool | None = None  # whether the last row of a table has its line end
+
+
+Picker = Callable[[Sequence[Channel]], Mapping[str, int]]  # chooses further channels of a file
+
+
+def no_others(_: Sequence[Channel]) -> Mapping[str, int]:
+    return {}
 
 
 def matching(wanted: str, channels: Sequence[Channel]) -> list[int]:
@@ -47,17 +57,17 @@ def matching(wanted: str, channels: Sequence[Channel]) -> list[int]:
     return []
 
 
-def find_channel(wanted: str, channels: Sequence[Channel]) -> int:
+def find_channel(wanted: str, channels: Sequence[Channel], asker: str = option("channel")) -> int:
     """The position of the one channel that is meant. Of a stain's area, height and width, that is the area."""
     found = matching(wanted, channels)
     if not found:
-        raise InputError(f"has no channel {quote(wanted)}. Give {option('channel')} one of: {listing(channels, 100)}.")
+        raise InputError(f"has no channel {quote(wanted)}. Give {asker} one of: {listing(channels, 100)}.")
     found = [i for i in found if channels[i].name.upper().endswith("-A")] or found
     found = [i for i in found if re.match(r"(?i)(?:fj)?comp-", channels[i].name)] or found
     if len(found) > 1:
         raise InputError(
             f"has several channels {quote(wanted)}: {listing(channels[i] for i in found)}. "
-            f"Give {option('channel')} the short name of one."
+            f"Give {asker} the short name of one."
         )
     return found[0]
 
@@ -65,6 +75,16 @@ def find_channel(wanted: str, channels: Sequence[Channel]) -> int:
 def check_events(count: int) -> None:
     if count > MAX_EVENTS:
         raise InputError(f"has more than the limit of {MAX_EVENTS:,} events. Export only the gated cells.")
+
+
+def from_histogram(centres: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Events spread evenly over each of the ascending bins. Those of the outermost may be off the scale, and stay."""
+    check_events(int(counts.sum()))
+    counts = counts.astype(np.int64)
+    edges = np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
+    values = np.interp(np.arange(counts.sum()) + 0.5, np.append(0, counts.cumsum()), edges)
+    values[: counts[0]], values[len(values) - counts[-1] :] = centres[0], centres[-1]
+    return np.rint(values) if (centres == np.rint(centres)).all() else values
 
 
 def dithered(values: np.ndarray) -> np.ndarray:

@@ -1,22 +1,37 @@
-"""One channel of a table of events, as FlowJo exports it: a header, and a row of numbers for each event."""
+"""Channels of a table of events, as FlowJo exports it: a header, and a row of numbers for each event or bin."""
 
 import csv
 import os
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from tcellbayes._cytometry.channels import MAX_EVENTS, Channel, Column, check_events, find_channel
+from tcellbayes._cytometry.channels import (
+    MAX_EVENTS,
+    Channel,
+    Column,
+    Picker,
+    check_events,
+    find_channel,
+    from_histogram,
+    no_others,
+)
 from tcellbayes._errors import InputError
+from tcellbayes._files.labels.vocabulary import words
+from tcellbayes._files.sheets.cells import listing
 
 _PEEK = 200_000  # bytes in which to look for the header, which keywords may precede
 _NUMBER = re.compile(r"\s*(?:[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|nan?|-?inf(?:inity)?)?\s*", re.IGNORECASE)
+_COUNTS = re.compile(r"(?:(?:cell|event|number of|no|n) )?(?:counts?|events|cells)|frequency|freq|number|n")
+_MOST_BINS = 2**18
+CUT_OFF = "is cut off: its last row is incomplete. Copy or export it again."
 
 
-def read_export(path: Path, channel: str) -> Column:
+def read_export(path: Path, channel: str, pick: Picker = no_others) -> Column:
     with path.open("rb") as stream:
         head = stream.read(_PEEK)
         stream.seek(max(stream.seek(0, os.SEEK_END) - _PEEK, 0))
@@ -25,28 +40,80 @@ def read_export(path: Path, channel: str) -> Column:
     skipped, separator = _find_header(lines)
     names = _fields(lines[skipped], separator)
     channels = [Channel(*(part.strip() for part in name.split("::", 1))) for name in names]
-    position = find_channel(channel, channels)
-    last = _fields(tail.rstrip(b"\r\n").splitlines()[-1].decode("latin-1"), separator)
-    if len(last) < len(_fields(lines[skipped + 1], separator)) or b"\0" in tail:
-        raise InputError("is cut off: its last row is incomplete. Copy or export it again.")
+    position, ended = find_channel(channel, channels), tail.endswith((b"\n", b"\r"))
+    last_rows = [_fields(line.decode("latin-1"), separator) for line in tail.rstrip(b"\r\n").splitlines()[-300:]]
+    if len(last_rows[-1]) < len(names) or b"\0" in tail or (not ended and _stops_short(last_rows)):
+        raise InputError(CUT_OFF)
     comma = separator != "," and any("," in line for line in lines[skipped + 1 :])
-    try:
-        table = pd.read_csv(
-            path,
-            sep=separator,
-            decimal="," if comma else ".",
-            header=None,
-            skiprows=skipped + 1,
-            usecols=[position],
-            dtype=float,
-            nrows=MAX_EVENTS + 1,
-            encoding="latin-1",
-            compression=None,
-        )
-    except ValueError as error:
-        raise InputError(f"has something other than numbers under {channels[position]}. Export it again.") from error
+
+    def read(positions: Sequence[int]) -> pd.DataFrame:
+        try:
+            return pd.read_csv(
+                path,
+                sep=separator,
+                decimal="," if comma else ".",
+                header=None,
+                skiprows=skipped + 1,
+                usecols=sorted(set(positions)),
+                dtype=float,
+                nrows=MAX_EVENTS + 1,
+                encoding="latin-1",
+                compression=None,
+            )
+        except ValueError as error:
+            under = listing(channels[i] for i in positions)
+            raise InputError(f"has something other than numbers under {under}. Export it again.") from error
+
+    picked = pick(channels)
+    table = read([position, *picked.values()])
     check_events(len(table))
-    return Column(np.asarray(table.iloc[:, 0]))
+    values = table[position].to_numpy()
+    if (counts := _column_of_counts(values, position, channels)) is not None:
+        return _histogram(values, read([counts])[counts].to_numpy(), channels[counts])
+    others = {name: table[i].to_numpy(np.float32) for name, i in picked.items()}
+    return Column(values, others=others, channels=channels, ended=ended)
+
+
+def _stops_short(rows: list[list[str]]) -> bool:
+    """Whether the last number lacks the decimals that all before it have."""
+    *before, last = (row[-1] if row else "" for row in rows[1:] or rows)
+    return (
+        len(before) >= 50
+        and not any(re.search(r"[.,]\d", text) is None for text in before)
+        and not re.search(r"[.,]\d", last)
+    )
+
+
+def _column_of_counts(values: np.ndarray, position: int, channels: Sequence[Channel]) -> int | None:
+    """Where the rows are the bins of a histogram. Bins go up in regular steps; sorted events do not."""
+    if not 16 <= len(values) <= _MOST_BINS or len(channels) < 2:
+        return None
+    steps = np.diff(values[np.isfinite(values)]) * np.sign(values[-1] - values[0])
+    if not (steps.size and (steps >= 0).all() and (steps > 0).mean() > 0.7):
+        return None
+    others = [i for i in range(len(channels)) if i != position]
+    named = [i for i in others if _COUNTS.fullmatch(words(channels[i].name)) or channels[i].name == "#"]
+    regular = np.mean(np.abs(np.diff(steps)) <= 0.3 * steps[1:]) > 0.7
+    if len(named) == 1 or (regular and len(others) == 1):
+        return (named or others)[0]
+    if regular:
+        raise InputError(
+            f"is a histogram, and its counts could be under {listing(channels[i] for i in others)}. "
+            "Give each sample a file, with the counts in one column headed Count."
+        )
+    return None
+
+
+def _histogram(centres: np.ndarray, counts: np.ndarray, header: Channel) -> Column:
+    filled = np.isfinite(centres) & np.isfinite(counts)
+    order = np.argsort(centres[filled], kind="stable")
+    centres, counts = centres[filled][order], counts[filled][order]
+    if not counts.size or (counts < 0).any() or (counts != np.rint(counts)).any():
+        raise InputError(
+            f"is a histogram whose heights under {header} are no numbers of events. Export it as counts, with no "
+            "smoothing or scaling, or export the events."
+        )
+    return Column(from_histogram(centres, counts), ("The file holds a histogram, which was taken as its events.",))
 
 
 def _fields(line: str, separator: str) -> list[str]:

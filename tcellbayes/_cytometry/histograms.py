@@ -18,6 +18,18 @@ class Histogram(NamedTuple):
     edges: np.ndarray
     counts: np.ndarray  # scaled down to at most TRUSTED_EVENTS
     events: int
+    saturated: float = 0  # the share of events at the top of the scale
+    clumps: np.ndarray | float = 0  # how many of the counts are expected to be clumps
+
+    @property
+    def centres(self) -> np.ndarray:
+        """Of the bins. An open-ended one has its edge."""
+        return np.concatenate([self.edges[:1], (self.edges[1:] + self.edges[:-1]) / 2, self.edges[-1:]])
+
+    @property
+    def off_scale(self) -> bool:
+        """Whether so many events are saturated that the place of their peak cannot be seen."""
+        return self.saturated > 0.5
 
 
 class Scale(NamedTuple):
@@ -29,7 +41,8 @@ class Scale(NamedTuple):
         edges = self.edges[(self.edges > tally.floor + 0.005 * abs(self.edges)) & (self.edges < 0.995 * tally.ceiling)]
         edges = edges if len(edges) > 1 else self.edges
         counts = np.bincount(np.searchsorted(edges, tally.values), tally.counts, len(edges) + 1)
-        return Histogram(edges / self.unit, counts * min(1, TRUSTED_EVENTS / tally.events), tally.events)
+        counts *= min(1, TRUSTED_EVENTS / tally.events)
+        return Histogram(edges / self.unit, counts, tally.events, tally.saturated)
 
 
 def common_scale(tallies: Sequence[Tally]) -> Scale:

@@ -16,8 +16,8 @@ class Mixture(NamedTuple):
     score: float  # the Poisson log-likelihood, less that of a perfect fit
 
 
-def expected(chances: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return chances @ weights + _FLOOR
+def expected(histogram: Histogram, chances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return chances @ weights + histogram.clumps + _FLOOR
 
 
 def solve(
@@ -29,7 +29,7 @@ def solve(
     seen = counts > 0
 
     def scored(weights: np.ndarray) -> Mixture:
-        means = expected(chances, weights)
+        means = expected(histogram, chances, weights)
         return Mixture(weights, float(counts[seen] @ np.log(means[seen] / counts[seen]) + counts.sum() - means.sum()))
 
     def proposed(variances: np.ndarray) -> np.ndarray:
@@ -37,12 +37,14 @@ def solve(
         # The ridge shares events among components that coincide, which would otherwise stall the solver.
         ridge = np.eye(STRAY + 1)[free, free] * 0.1 / counts.sum()
         design = np.vstack([chances[:, free] / spread[:, None], ridge])
-        weights[free] = nnls(design, np.append((counts - _FLOOR) / spread, np.zeros(len(ridge))), maxiter=1000)[0]
+        weights[free] = nnls(
+            design, np.append((counts - histogram.clumps - _FLOOR) / spread, np.zeros(len(ridge))), maxiter=1000
+        )[0]
         return weights
 
     best = scored(proposed(counts + 1) if start is None else start)
     for _ in range(steps):
-        means = expected(chances, best.weights)
+        means = expected(histogram, chances, best.weights)
         step = proposed(means) - best.weights
         tried = (scored(best.weights + length * step) for length in (1, 0.4, 0.1, 0.01))
         better = next((mixture for mixture in tried if mixture.score > best.score), best)
@@ -58,7 +60,7 @@ def evidence(
     """The gradient of the score by the shape, and its Fisher information when the `free` weights follow it."""
     peaks = Peaks(shape)
     chances, slopes = peaks.chances(histogram.edges), peaks.slopes(histogram.edges, weights)
-    means = expected(chances, weights)
+    means = expected(histogram, chances, weights)
     _, following = response(chances[:, free], slopes, means)
     left = slopes + chances[:, free] @ following
     return left.T @ (histogram.counts / means - 1), left.T @ (slopes / means[:, None])

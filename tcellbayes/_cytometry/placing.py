@@ -11,12 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcellbayes._cytometry.joint import Solution
+from tcellbayes._cytometry.fitted import Fitted
+from tcellbayes._cytometry.histograms import Histogram
+from tcellbayes._cytometry.modes import find_modes
+from tcellbayes._cytometry.samples import Sample, closest
 from tcellbayes._cytometry.shape import UNDIVIDED, UNLABELLED, Peaks
-from tcellbayes._cytometry.sheet import Sample
 
 SINGLE_PEAK = 0.85  # the share of a sample in one peak that no dividing population reaches
 _BEAM = 200
+_SMEAR = 0.04
+_NOISES = 4  # standard deviations of the background, below which a rung may hold cells with no dye
+_CLUMPS = (0.7, 0.3, 0.1, 0.03)  # the clumps above a rung, at most, for each cell in it and in the rungs below
+_BRIGHTER = np.log(1.15)  # than resting cells: a dye never brightens, so a rung beyond this may well hold clumps
 _TAILS = 8  # degrees of freedom: now and then a dye fades far more than is usual
 _VAGUE = 0.12  # a ladder that is placed less surely than this has no say
 _ABOVE = np.arange(4, 0, -1)  # rungs beyond the top of a ladder, where all cells have divided
@@ -29,25 +35,48 @@ class Ladder(NamedTuple):
     shares: np.ndarray
     events: float
     sd: float  # of the position of the whole ladder
+    peaked: np.ndarray  # whether a peak is plain to see there
+    dyed: np.ndarray  # whether the rung stands clear of the background's noise
+    histogram: Histogram
+
+    def excess(self, clumped: np.ndarray | bool = False) -> np.ndarray:
+        """For each rung, the evidence that brighter cells are more than doublets and strays, in log-likelihood.
+
+        Above the rungs that are `clumped`, there may be as many clumps as a poorly gated sample has.
+        """
+        dyed = max(self.shares[self.dyed].sum(), 0.02)  # unlabelled cells, however many, say nothing about this
+        events = min(self.events, 1000 / dyed)
+        above = events * (self.shares.cumsum() - self.shares) + 1e-9
+        reach = np.correlate(np.pad(self.shares, (0, len(_CLUMPS) - 1)), _CLUMPS)
+        # Only clumps within one generation make a peak of their own, and they are as rare as it is.
+        alike = self.shares / np.maximum((self.shares * self.dyed)[::-1].cumsum()[::-1], self.shares + 1e-9)
+        reach = np.where(np.append(False, self.peaked[:-1]), reach * alike, reach)
+        clumps = np.maximum(reach * clumped, 0.15 * self.shares)
+        allowed = events * (clumps + 0.01 * dyed) + 2
+        return np.where(above > allowed, above * np.log(above / allowed) - above + allowed, 0)
 
     @property
-    def excess(self) -> np.ndarray:
-        """For each rung, the evidence that brighter cells are more than doublets and strays, in log-likelihood."""
-        events = min(self.events, 1000)
-        above = events * (self.shares.cumsum() - self.shares) + 1e-9
-        allowed = events * (0.15 * self.shares + 0.01) + 2
-        return np.where(above > allowed, above * np.log(above / allowed) - above + allowed, 0)
+    def held(self) -> np.ndarray:
+        """Which rungs hold more than a few cells."""
+        return self.shares >= min(max(0.004, 5 / self.events), self.shares.max())
 
     @property
     def brightest(self) -> int:
         """The first rung that holds more than a few cells, and more than doublets of the next would give it."""
-        enough = np.maximum(0.2 * np.append(self.shares[1:], 0), max(0.004, 5 / self.events))
-        return int(np.argmax(self.shares >= enough.clip(max=self.shares.max())))
+        following, after = np.append(self.shares[1:], 0), np.append(self.shares[2:], [0, 0])
+        doublets = np.where(self.peaked, 0.2 * (following + after), 0.35) * following
+        return int(np.argmax(self.held & (self.shares >= doublets)))
 
     @property
     def main(self) -> int:
-        """The undivided peak of a control, in which some cells may have divided or missed the dye."""
-        return int(np.argmax(self.shares >= 0.4 * self.shares.max()))
+        """The undivided peak of a control, in which some cells may have divided, and most may lack the dye."""
+        shares = self.shares * self.dyed if self.shares[self.dyed].sum() > 0.01 else self.shares
+        return int(np.argmax(shares >= 0.4 * shares.max()))
+
+    def smear(self, limit: float) -> float:
+        """The share of events that look like clumps: brighter than cells can be, or than the first plain peak."""
+        above = (self.rungs > limit) | (np.arange(len(self.rungs)) < self.peaked.argmax())
+        return float(self.shares[above].sum() / max(self.shares[self.dyed].sum(), 0.02))
 
     def nearest(self, brightness: float) -> int:
         return int(np.abs(self.rungs - brightness).argmin())
@@ -62,19 +91,21 @@ class Placement(NamedTuple):
     margin: np.ndarray  # the log odds against the best placement that numbers this sample otherwise
 
 
-def ladders_of(solution: Solution) -> list[Ladder]:
-    ladders = []
-    for shape, mixture, covariance in zip(solution.state.shapes, solution.mixtures, solution.covariances, strict=True):
-        peaks, events = Peaks(shape), max(mixture.weights.sum(), 1e-9)
-        rungs = np.log(peaks.dye[:UNLABELLED])
-        shares = mixture.weights[:UNLABELLED] / events
-        # What is known best is the place of the brighter peaks that hold cells, and not of the ladder's top.
-        held = np.argmax(shares.cumsum() > 0.1 * shares.sum()) - UNDIVIDED
-        along = np.array([1, held])
-        sd = np.sqrt(along @ covariance[:2, :2] @ along)
-        rungs = np.append(rungs[0] - peaks.shape.ratio * _ABOVE, rungs)
-        ladders.append(Ladder(rungs, np.append(np.zeros(len(_ABOVE)), shares), events, float(sd)))
-    return ladders
+def ladder_of(fit: Fitted) -> Ladder:
+    peaks, histogram, events = Peaks(fit.shape), fit.histogram, max(fit.weights.sum(), 1e-9)
+    rungs, shares = np.log(peaks.dye[:UNLABELLED]), fit.weights[:UNLABELLED] / events
+    # What is known best is the place of the brighter peaks that hold cells, and not of the ladder's top.
+    held = np.argmax(shares.cumsum() > 0.1 * shares.sum()) - UNDIVIDED
+    along = np.array([1, held])
+    sd = np.sqrt(along @ fit.covariance[:2, :2] @ along)
+    rungs, shares = np.append(rungs[0] - peaks.shape.ratio * _ABOVE, rungs), np.append(np.zeros(len(_ABOVE)), shares)
+    places = np.exp(rungs) + peaks.shape.background
+    if histogram.saturated and (lost := int(np.sum(places > 0.85 * histogram.edges[-1]))):
+        shares[: lost - 1], shares[lost - 1] = 0, shares[:lost].sum()  # a pile proves only the first rung that it hides
+    modes = np.array([mode.brightness for mode in find_modes(histogram)])
+    peaked = (np.abs(modes - places[:, None]) < 0.22 * np.exp(rungs)[:, None]).any(1)
+    dyed = np.exp(rungs) > np.exp(peaks.shape.knee + peaks.shape.width) * _NOISES
+    return Ladder(rungs, shares, events, float(sd), peaked, dyed, histogram)
 
 
 def place(samples: Sequence[Sample], ladders: Sequence[Ladder], pinned: Mapping[int, int]) -> Placement:
@@ -84,11 +115,16 @@ def place(samples: Sequence[Sample], ladders: Sequence[Ladder], pinned: Mapping[
     stimulated = np.array([not sample.resting for sample in samples])
     trend = -0.08 * stimulated - 0.25 * (1 - np.exp(-times / 24)) - 0.15 * np.log1p(times / 72)
     trend += np.mean([ladders[i].rungs[rung] - trend[i] for i, rung in pinned.items()])
-    heard = [i for i, ladder in enumerate(ladders) if i in pinned or ladder.sd < _VAGUE]
+    heard = [
+        i for i, ladder in enumerate(ladders) if i in pinned or (ladder.sd < _VAGUE and not ladder.histogram.off_scale)
+    ]
     heard.sort(key=lambda i: (i not in pinned, times[i], ladders[i].sd))
     noise = np.diag([min(ladders[i].sd, _VAGUE) ** 2 for i in heard])
     options = [ladders[i].rungs - trend[i] for i in heard]
-    costs = [_costs(ladders[i], pinned.get(i), len(heard) - len(pinned)) for i in heard]
+    known = {samples[i]: ladders[i].rungs[rung] for i, rung in pinned.items()}
+    limits = {i: _limit(samples[i], known) for i in heard}
+    smeared = any(ladders[i].smear(limits[i]) > _SMEAR for i in heard if i not in pinned)
+    costs = [_costs(ladders[i], pinned.get(i), len(heard) - len(pinned), limits[i], smeared) for i in heard]
 
     searches = []
     for covariance, cost in _covariances(samples, times, stimulated):
@@ -110,14 +146,28 @@ def place(samples: Sequence[Sample], ladders: Sequence[Ladder], pinned: Mapping[
     return Placement(undivided, expected, np.sqrt(variance), margin)
 
 
-def _costs(ladder: Ladder, pinned: int | None, free: int) -> np.ndarray:
-    """What speaks against each rung as generation 0, within the sample itself."""
+def _limit(sample: Sample, known: Mapping[Sample, float]) -> float:
+    """The brightest that its undivided cells can be, by the latest that are known up to its harvest."""
+    earlier = closest(sample, [other for other in known if other.hours <= sample.hours])
+    latest = max((other.hours for other in earlier), default=0)
+    return max((known[other] + _BRIGHTER for other in earlier if other.hours == latest), default=np.inf)
+
+
+def _costs(ladder: Ladder, pinned: int | None, free: int, limit: float, smeared: bool) -> np.ndarray:
+    """What speaks against each rung as generation 0, within the sample itself. `smeared` series have clumps."""
     if pinned is not None:
         return np.where(np.arange(len(ladder.rungs)) == pinned, 0, np.inf)
     empty = np.arange(len(ladder.rungs)) < ladder.brightest
     # To have no undivided cells is somewhat unusual, counted once for all samples. To divide in step is unheard of.
     in_step = ladder.shares.max() > SINGLE_PEAK and ladder.sd < 0.05
-    return ladder.excess.clip(max=30) + 2 * empty / free + 8 * in_step * (np.arange(len(empty)) < ladder.main)
+    clumped = np.append(False, (ladder.rungs > limit) | ~ladder.peaked)[:-1] & smeared
+    brightened = ladder.rungs > limit + 2 * _BRIGHTER
+    return (
+        ladder.excess(clumped).clip(max=30)
+        + 4 * brightened
+        + 2 * empty / free
+        + 8 * in_step * (np.arange(len(empty)) < ladder.main)
+    )
 
 
 def _covariances(

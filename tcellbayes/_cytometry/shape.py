@@ -61,6 +61,10 @@ class Peaks:
         self._skew = _MOST_SKEW * np.tanh([s.skew, s.dim_skew])
         self._skirts, self._skews = self._skirt @ self._blend, self._skew @ self._blend
 
+    def brightness(self, generation: int) -> float:
+        """The centre of that peak, with the background. Generation -1 is the doublets."""
+        return float(self.dye[UNDIVIDED + generation] + self.shape.background)
+
     def chances(self, edges: np.ndarray) -> np.ndarray:
         """The chance of each bin under each component, shaped (bins, components)."""
         chances = np.empty((len(edges) + 1, STRAY + 1))

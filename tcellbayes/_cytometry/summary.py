@@ -5,7 +5,6 @@ import pandas as pd
 
 from tcellbayes._cytometry.generations import Generations
 from tcellbayes._cytometry.shape import Shape
-from tcellbayes._cytometry.sheet import UNSTAINED
 
 
 def gate_names(last: int) -> list[str]:
@@ -20,19 +19,21 @@ def summarise(generations: Generations) -> pd.DataFrame:
             "file": sample.name,
             "condition": sample.condition,
             "time_h": np.nan if sample.time is None else sample.time,
-            "replicate": sample.replicate,
+            "replicate": sample.label,
             "compartment": sample.compartment,
             "control": sample.control,
             "events": fit.histogram.events,
             "background": generations.unit * shape.background,
             "misfit": fit.misfit()[1],
         }
-        if sample.control != UNSTAINED:
+        if sample.stained:
             row |= {
                 "undivided": generations.unit * np.exp(shape.undivided),
                 "ratio": np.exp(shape.ratio),
                 "width": np.exp(shape.width),
                 "stray": fit.strays,
+                "clumps": fit.clumps,
+                "unlabelled": fit.unlabelled,
             }
             row |= zip(gates, fit.shares(generations.last)[0], strict=True)
         rows.append(row)

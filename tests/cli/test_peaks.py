@@ -53,3 +53,21 @@ def test_the_command_loads_no_sampler(arguments):
         "assert not {'pymc', 'pytensor', 'numba'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, *arguments], cwd=Path(__file__).parents[2], check=True)
+
+
+def test_a_refusal_writes_its_page_and_keeps_earlier_counts(arguments, tmp_path, capsys):
+    counts = tmp_path / "out" / "counts.csv"
+    counts.parent.mkdir()
+    counts.write_text("earlier")
+    for flags, reason in (
+        (["--undivided", "300"], "cannot be at 300"),
+        (["--gate", "FSC-A > 1e9"], "inside the gates"),
+    ):
+        assert main([*arguments, *flags, "--overwrite"]) == 2
+        said, page = capsys.readouterr().err, (tmp_path / "out" / "peaks.html").read_text(encoding="utf-8")
+        assert reason in said
+        assert "peaks.html. The counts.csv beside it is from an earlier run" in said
+        assert reason in page
+        assert "<img" in page
+        assert "<b>" not in page
+    assert counts.read_text() == "earlier"

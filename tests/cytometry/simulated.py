@@ -91,3 +91,25 @@ def errors(peaks, truth):
 def distances(peaks, truth):
     """The total variation distance of each sample from the truth."""
     return errors(peaks, truth).groupby("file")["error"].agg(lambda error: error.abs().sum() / 2)
+
+
+def ungated(path, rng, chances, brightness=50_000, cells=3000, beads=300):
+    """A well as it is acquired: live cells, and half as many again of debris, with dead cells, pairs and beads."""
+    cytometer, others = Cytometer(), {"debris": cells // 2, "dead": cells // 5, "pair": cells // 7, "bead": beads}
+    kind = rng.permutation(np.repeat(["cell", *others], [cells, *others.values()]))
+    n = len(kind)
+    dye, second = (cytometer.events(rng, rng.choice(14, n, p=chances), brightness) for _ in range(2))
+    dye = np.select(
+        [kind == "pair", kind == "dead", kind == "debris", kind == "bead"],
+        [dye + second, dye * rng.uniform(0.1, 0.9, n), rng.lognormal(5.5, 1, n), rng.normal(2e5, 8e3, n)],
+        dye,
+    )
+    size = np.select([kind == "debris", kind == "bead"], [1e4, 2e4], 9e4) * rng.lognormal(0, 0.2, n)
+    columns = {
+        "FSC-A": size * np.where(kind == "pair", 2, 1),
+        "FSC-H": 0.8 * size * rng.lognormal(0, 0.04, n),
+        "SSC-A": np.where(kind == "bead", 2e5, 0.4 * size) * rng.lognormal(0, 0.1, n),
+        "V450-A": dye,
+        "APC-A": np.where(kind == "dead", 2e4, 300) * rng.lognormal(0, 0.4, n) + rng.normal(0, 150, n),
+    }
+    return write_fcs(path, columns, ["", "", "", "CTV", "Live/Dead"])

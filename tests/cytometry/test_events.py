@@ -158,3 +158,69 @@ def test_scaling_agrees_with_flowio(shared_data):
     for position, channel in ((0, "FSC-H"), (2, "CD4 FITC")):
         expected = FlowData(path).as_array()[:, position]
         assert read_fcs(path, channel, None, True).values == pytest.approx(expected, rel=0.005)
+
+
+def with_text(path, old, new):
+    """Two channels, with a piece of the keywords replaced."""
+    whole = fcs_bytes(np.column_stack([DYE + 0.5 * DYE[::-1], DYE[::-1]]).tobytes(), ["V450", "B530"], **MARKED)
+    text = whole[58:1000].rstrip().replace(old, new)
+    path.write_bytes((whole[:18] + b"%8d" % (57 + len(text)) + whole[26:58] + text).ljust(1000) + whole[1000:])
+    return path
+
+
+MARKED = {"P1S": "CTV", "P2S": "CD4", "NOTE": "x", "SPILLOVER": "2,V450,B530,1,0,0.5,1"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"$NOTE/x/", b"$NOTE//"),
+        (b"$NOTE/x/", b"$NOTE//$SRC//"),
+        (b"$NOTE/x/", b"$NOTE/a//b/"),
+        (b"$P1N/", b"$SMNO//$P1N/"),
+        (b"$P2S/CD4/", b"$P2S//"),
+        (b"$P1B/32/", b"$P1B /  32 /"),
+        (b"$P1R/1024/", b""),
+        (b"$P1E/0,0/", b"$P1E/4,1/"),
+        (b"$NOTE/x/", b"$P3N/CTV/"),
+    ],
+)
+def test_odd_keywords_cost_no_channel_and_no_compensation(path, old, new):
+    assert read_fcs(with_text(path, old, new), "CTV", None, True).values == pytest.approx(DYE, abs=0.01)
+
+
+@pytest.mark.parametrize(("keyword", "value"), [(b"$COMP", b"2,1,0,0.5,1"), (b"$DFC2TO1", b"25")])
+def test_an_older_matrix_is_named(path, keyword, value):
+    with_text(path, b"$SPILLOVER/" + MARKED["SPILLOVER"].encode(), keyword + b"/" + value)
+    (note,) = read_fcs(path, "CTV", None, True).notes
+    assert keyword[:4].decode() in note
+    assert "not applied" in note
+
+
+@pytest.mark.parametrize(("bits", "stored_bits"), [(10, 10), (10, 16), (24, 24)])
+def test_integers_of_any_width(path, bits, stored_bits):
+    values = [0, 1, 513, 1023, 77, 600, 2, 9]
+    data = int("".join(f"{value:0{stored_bits}b}" for value in values), 2).to_bytes(stored_bits, "big")
+    path.write_bytes(fcs_bytes(data, ["A", "B"], DATATYPE="I", BYTEORD="4,3,2,1", P1B=bits, P2B=bits, TOT=4))
+    assert read_fcs(path, "B", None, True).values.tolist() == values[1::2]
+
+
+def test_a_stored_histogram_gives_its_events(path):
+    counts = np.array([0, 3, 0, 2], "<u4")
+    path.write_bytes(fcs_bytes(counts.tobytes(), ["CTV"], DATATYPE="I", MODE="U", P1R=4, TOT=5))
+    assert read_fcs(path, "CTV", None, True).values.tolist() == [1, 1, 1, 3, 3]
+
+
+def test_a_table_of_bins_gives_its_events_and_sorted_events_are_no_bins(path):
+    path.write_text("CTV,Count\n" + "".join(f"{10 * n},{n % 3}\n" for n in range(30)))
+    binned = np.histogram(read_export(path, "CTV").values, np.arange(-5, 300, 10))[0]
+    assert binned.tolist() == [n % 3 for n in range(30)]
+    events = np.sort(np.random.default_rng(0).lognormal(5, 1, 200))
+    path.write_text("CTV,FSC\n" + "".join(f"{value},{n % 3}\n" for n, value in enumerate(events)))
+    assert read_export(path, "CTV").values == pytest.approx(events)
+
+
+def test_a_file_that_is_filled_with_zeros_is_refused(path):
+    path.write_bytes(fcs_bytes(DYE.tobytes() + bytes(800), ["CTV", "FSC"]))
+    with pytest.raises(InputError, match="100 of its 120 events are filled with zeros"):
+        read_events(path, "CTV")

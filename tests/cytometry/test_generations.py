@@ -75,6 +75,9 @@ def test_beads_or_totals_turn_events_into_cells(tmp_path):
     sheet, _ = experiment(tmp_path, [0, 48], events=1000)
     events = tb.peaks(tmp_path, "CTV", sheet).data
     cells = tb.peaks(tmp_path, "CTV", sheet.assign(beads=[500, None], cells=[None, 7000]), beads_added=10_000).data
+    with pytest.raises(tb.InputError, match="needs the bead events"):
+        tb.peaks(tmp_path, "CTV", sheet, beads_added=10_000)
+    assert "The beads were not used" in " ".join(tb.peaks(tmp_path, "CTV", sheet.assign(beads=500)).data.notes)
     assert (events.unit, cells.unit) == ("events", "cells")
     before, after = events.to_frame(events=True), cells.to_frame(events=True)
     assert after["events"].equals(before["events"])
@@ -122,3 +125,30 @@ def test_organs_of_one_animal_stay_together(tmp_path):
     data = tb.peaks(tmp_path, "CTV", sheet, source="MLN").data
     assert (data.source, data.organs) == ("MLN", ("spleen",))
     assert tb.read(data._to_complete_frame()) == data
+
+
+@pytest.mark.parametrize(
+    ("times", "labels", "columns"),
+    [
+        ([60], {"Donor": "D1", "Dose": [0, 10, None]}, ["Donor", "Dose"]),
+        ([60], {"condition": "WT", "Dose": [0, 10, None], "Dilution": 1}, ["condition", "Dose", "sheet_Dilution"]),
+        ([48, 72], {"Genotype": "WT", "Dose": [0, 10, 0, 10, None], "Sex": "f"}, ["condition", "sheet_Dose", "Sex"]),
+        ([48, 72], {"Genotype": ["WT", "KO", "WT", "KO", None]}, ["condition"]),
+    ],
+)
+def test_the_sheets_other_columns_are_kept_and_change_no_reading(tmp_path, times, labels, columns):
+    sheet, _ = experiment(tmp_path, times, replicates=2, controls=times[:1], events=800)
+    peaks = tb.peaks(tmp_path, "CTV", sheet.drop(columns=["condition", "replicate"]).assign(**labels))
+    table = peaks.to_frame()
+    assert set(columns) <= set(table)
+    assert tb.read(table) == peaks.data
+
+
+def test_counts_without_a_time_are_given_none(tmp_path):
+    sheet, truth = experiment(tmp_path, [60], replicates=2, controls=[60], events=1500)
+    peaks = tb.peaks(tmp_path, "CTV", sheet[["file", "control"]].assign(ratio=["0:1", "1:4", None]))
+    table = peaks.to_frame()
+    counts = table.query("ratio == '1:4'")["count"].to_numpy()
+    assert counts / 1500 == pytest.approx(pooled(truth["WT_60h_2.fcs"], len(counts) - 1), abs=0.04)
+    assert "time_h" not in table
+    assert "nan" not in repr(peaks)

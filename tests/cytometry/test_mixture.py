@@ -40,7 +40,7 @@ def test_the_weights_are_as_likely_as_those_of_a_long_run_of_em(seed):
     shape, weights, histogram = drawn(seed)
     chances = Peaks(shape).chances(EDGES)
     for _ in range(3000):
-        weights = weights * (chances.T @ (histogram.counts / expected(chances, weights)))
+        weights = weights * (chances.T @ (histogram.counts / expected(histogram, chances, weights)))
     assert solve(histogram, shape).score > solve(histogram, shape, weights, steps=0).score - 0.05
 
 

@@ -1,7 +1,7 @@
-"""The histograms with their fitted peaks, and the page that shows them."""
+"""The page of `peaks`: the gates, and the histograms with their fitted peaks or with the reason why there are none."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -9,130 +9,53 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from tcellbayes._cytometry.gates import Fitted
+from tcellbayes._cytometry.events import Reading
+from tcellbayes._cytometry.gating import AREA
 from tcellbayes._cytometry.generations import Generations
-from tcellbayes._cytometry.histograms import BIN_WIDTH
-from tcellbayes._cytometry.sheet import UNSTAINED, Sample
+from tcellbayes._cytometry.histograms import common_scale
+from tcellbayes._cytometry.samples import Sample
 from tcellbayes._cytometry.summary import gate_names, summarise
+from tcellbayes._cytometry.ungated import kept_shares
 from tcellbayes._report.pages.page import Picture, Section, Table, Text, write_page
-from tcellbayes._report.plots import style
+from tcellbayes._report.plots.gates import plot_gates
+from tcellbayes._report.plots.peaks import labels, order, plot_fits, plot_histograms
 
+_TITLE = "Generations from the dye's peaks"
 _PANELS = 12  # in one picture of the page, so that it fits a printed sheet
-_HOW_TO_READ = (
-    "See that the black curve follows the events, and that 0 stands over the undivided cells or where they would "
-    "be. The scale is linear near zero and logarithmic above. A tall bar at an end holds events off the scale."
+_SCALE = "The scale is linear near zero and logarithmic above. A tall bar at an end holds events off the scale."
+_FITTED = (
+    "See that the black curve follows the events, and that 0 stands over the undivided cells or where they would be."
 )
-
-
-def plot(generations: Generations, fits: Sequence[Fitted], channel: str, heading: str = "") -> Figure:
-    """A panel for each of `fits`, on the scale of the whole experiment."""
-    fits = sorted(fits, key=lambda fit: _order(fit.sample))
-    columns = max(3, round(len(fits) ** 0.5 / 1.5))
-    fig, axes = style.panels(len(fits), columns, row_height=1.55 if len(fits) > 2 else 2.4)
-    fig.set_figwidth(style.WIDTH * columns / 3)
-    limits = _limits(generations)
-    ticks = _ticks(generations.unit, *limits)
-    for ax, fit in zip(axes, fits, strict=True):
-        _panel(ax, fit, generations.last)
-        style.title(ax, _label(fit.sample, generations), 34)
-        ax.set_xticks(list(ticks), list(ticks.values()))
-        ax.set_xlim(limits)
-    fig.supylabel("Events in a bin", fontsize=style.FONT)
-    legend = {
-        "Events": Patch(color=style.PRIOR),
-        "All peaks": style.key(style.INK, "", lw=0.8),
-        "Each generation, by its number": style.key(style.colour(0), "", lw=1),
-    }
-    return style.finish(fig, f"{heading}{': b' if heading else 'B'}rightness in {channel}", legend=legend)
-
-
-def _order(sample: Sample) -> tuple[bool, str, float, str]:
-    return not sample.control, sample.condition * (not sample.control), sample.time or 0, sample.compartment
-
-
-def _label(sample: Sample, generations: Generations) -> str:
-    several = generations.several_compartments
-    parts = [
-        sample.control,
-        style.shortened(sample.condition, 24),
-        "" if sample.time is None else f"{sample.time:g} h",
-        sample.compartment * (several and not sample.control),
-        ("#" * sample.replicate.isdigit() + style.shortened(sample.replicate, 20)) * (not sample.control),
-    ]
-    return ", ".join(dict.fromkeys(filter(None, parts)))
-
-
-def _ticks(unit: float, low: float, high: float) -> dict[float, str]:
-    """Zero, and the powers of ten that stand clear of it."""
-    ticks = {0.0: "0"}
-    for power in range(-3, 12):
-        for sign in (1, -1):
-            if (place := np.arcsinh(10.0**power / unit)) > (high - low) / 9:
-                ticks[sign * place] = f"${'-' * (sign < 0)}10^{{{power}}}$"
-    return {place: text for place, text in ticks.items() if low <= place <= high}
-
-
-def _limits(generations: Generations) -> tuple[float, float]:
-    """From the dimmest cells to above the undivided peak, leaving out the rare events beyond."""
-    lows, highs, most = [], [], max(fit.histogram.events for fit in generations.fits)
-    for fit in generations.fits:
-        edges, counts = np.arcsinh(fit.histogram.edges), fit.histogram.counts
-        low, high = np.interp([0.01, 0.995], counts.cumsum()[:-1] / counts.sum(), edges)
-        lows += [low] * (fit.histogram.events >= min(most, 1000))
-        highs.append(high if fit.sample.control == UNSTAINED else np.arcsinh(np.exp(fit.shape[0]) + fit.shape[3]) + 1)
-    return min(lows) - 0.4, max(highs)
-
-
-def _panel(ax: Axes, fit: Fitted, last: int) -> None:
-    """Few events get wider bars. The two open-ended bins are drawn too, but do not set the height."""
-    histogram, inner = fit.histogram, np.arcsinh(fit.histogram.edges)
-    joined = 1 if histogram.events > 4000 else 2 if histogram.events > 600 else 3
-    edges = np.concatenate([[inner[0] - BIN_WIDTH], inner, [inner[-1] + BIN_WIDTH]])
-    starts = np.unique([0, *range(1, len(inner), joined), len(inner)])
-    bar_edges = np.append(edges[starts], edges[-1])
-    counts = histogram.counts * histogram.events / histogram.counts.sum()
-    bars = np.add.reduceat(counts, starts) * joined * BIN_WIDTH / np.diff(bar_edges)
-    centres = (inner[1:] + inner[:-1]) / 2
-    *curves, total = fit.curves(last)[:, 1:-1] * joined * BIN_WIDTH / np.diff(inner)
-    height = max(bars[1:-1].max(), total.max(), 1)
-    ax.stairs(bars, bar_edges, fill=True, color=style.PRIOR, lw=0)
-    ax.plot(centres, total, color=style.INK, lw=0.6)
-    if fit.sample.control != UNSTAINED:
-        for generation, (curve, name) in enumerate(zip(curves, gate_names(last), strict=True)):
-            colour, shown = style.colour(generation % 6), curve > 0.002 * height
-            if shown.any():
-                ax.plot(centres, np.where(shown, curve, np.nan), color=colour, lw=0.9)
-            if generation == 0 or curve.sum() > 0.01 * total.sum():
-                place = centres[curve.argmax()] if curve.any() else np.arcsinh(np.exp(fit.shape[0]) + fit.shape[3])
-                above = np.interp(place, centres, total) + 0.07 * height
-                side = "right" if generation == last else "center"
-                ax.text(place, above, name, color=colour, ha=side, fontsize=style.FONT - 1, clip_on=True)
-    ax.set_ylim(0, 1.22 * height)
-    ax.yaxis.set_major_locator(ticker.MaxNLocator(3, integer=True))
+_BARE = "Each peak that is plain to see has its brightness above it."
 
 
 def write_peaks(
-    generations: Generations, channel: str, notes: Sequence[str], warnings: Sequence[str], path: str | os.PathLike[str]
+    generations: Generations,
+    reading: Reading,
+    notes: Sequence[str],
+    warnings: Sequence[str],
+    path: str | os.PathLike[str],
 ) -> Path:
     table = summarise(generations)
     found = (
         f"{len(table)} files with {table['events'].sum():,} events were fitted together, in generations 0 to "
         f"{generations.last}+. Each division leaves {table['ratio'].median():.3f} of the dye."
     )
-    overview: list[str | Text] = [found, *(Text(warning, "Check:", "bad") for warning in warnings)]
-    overview += [Text(note, tone="small") for note in notes if note not in warnings]
     shapes = table[["events", "undivided", "background", "ratio"]].copy()
-    for name in ("width", "stray", "misfit"):
+    for name in ("width", "stray", "clumps", "unlabelled", "misfit"):
         shapes[name] = table[name].map("{:.1%}".format, na_action="ignore")
-    shapes = shapes.iloc[sorted(range(len(table)), key=lambda row: _order(generations.fits[row].sample))]
+    shapes = shapes.iloc[sorted(range(len(table)), key=lambda row: order(generations.fits[row].sample))]
+    fits = {fit.sample: fit for fit in generations.fits}
+
+    def draw(samples: Sequence[Sample], heading: str) -> Figure:
+        return plot_fits(generations, [fits[sample] for sample in samples], reading.channel, heading)
+
     sections = [
-        Section("What was found", overview),
-        Section("Histograms", _Pictures(generations, channel)),
+        Section("What was found", [found, *_remarks(notes, warnings)]),
+        *_gates(reading),
+        Section("Histograms", _Pictures(f"{_FITTED} {_SCALE}", fits, draw)),
         Section("Shares", [_shares(generations)]),
         Section(
             "Peaks",
@@ -140,25 +63,68 @@ def write_peaks(
                 Table(
                     shapes,
                     "Undivided is that peak's brightness above the background, and width its coefficient of variation. "
-                    "Stray is the share of events in no generation's peak; misfit the share that the curve misplaces.",
+                    "The others are shares of the events: in no generation's peak (stray), taken for clumps, set aside "
+                    "as unlabelled, and misplaced by the curve (misfit).",
                 )
             ],
         ),
     ]
-    return write_page(path, "Generations from the dye's peaks", sections, subtitle=f"Channel {channel}")
+    return write_page(path, _TITLE, sections, subtitle=f"Channel {reading.channel}")
+
+
+def write_refusal(
+    reason: str, reading: Reading, notes: Sequence[str], warnings: Sequence[str], path: str | os.PathLike[str]
+) -> Path:
+    sections = [Section("What was found", [Text(reason, "No counts:", "bad"), *_remarks(notes, warnings)])]
+    sections += _gates(reading)
+    if tallies := {sample: tally for sample, tally in reading.tallies.items() if tally.events}:
+        scale = common_scale(list(tallies.values()))
+        histograms = {sample: scale.histogram(tally) for sample, tally in tallies.items()}
+
+        def draw(samples: Sequence[Sample], heading: str) -> Figure:
+            return plot_histograms(histograms, scale.unit, samples, reading.channel, heading)
+
+        sections.append(Section("Histograms", _Pictures(f"{_BARE} {_SCALE}", histograms, draw)))
+    return write_page(path, _TITLE, sections, subtitle=f"Channel {reading.channel}")
+
+
+def _remarks(notes: Sequence[str], warnings: Sequence[str]) -> list[Text]:
+    checks = [Text(warning, "Check:", "bad") for warning in warnings]
+    return checks + [Text(note, tone="small") for note in notes if note not in warnings]
+
+
+def _gates(reading: Reading) -> list[Section]:
+    gating, gated = reading.gating, dict(sorted(reading.gated.items(), key=lambda item: order(item[0])))
+    if not gating.steps:
+        scattered = [one for one in gated.values() if AREA in one.preview and len(set(one.preview[AREA])) > 1]
+        caption = "Any debris is far smaller than the cells. A bound takes it out, as in --gate 'FSC-A > 50k'."
+        return (
+            [Section("Gates", [Picture(plot_gates(gating, scattered, reading.channel), caption)])] if scattered else []
+        )
+    rows = []
+    for sample, one in gated.items():
+        shares = [f"{share:.1%}" for share in kept_shares(np.array(one.remaining))]
+        rows.append(
+            [sample.name, one.remaining[0], *([one.beads, *shares[1:]] if gating.beads else shares), one.remaining[-1]]
+        )
+    steps = ["Beads", *gating.steps[1:]] if gating.beads else gating.steps
+    table = pd.DataFrame(rows, columns=["File", "Events", *steps, "Kept"])
+    picture = Picture(plot_gates(gating, list(gated.values()), reading.channel))
+    return [Section("Gates", [picture, Table(table, "Of the events that reach each gate, the share that it keeps.")])]
 
 
 class _Pictures(Sequence[str | Picture]):
     """How to read the pictures, and then each one, drawn only when the page takes it: together they fill the memory."""
 
-    def __init__(self, generations: Generations, channel: str) -> None:
-        fits = sorted(generations.fits, key=lambda fit: _order(fit.sample))
-        parts = [("", fits)]
-        if len(fits) > _PANELS:
-            groups = groupby(fits, lambda fit: "Controls" if fit.sample.control else fit.sample.condition)
+    def __init__(self, advice: str, samples: Iterable[Sample], draw: Callable[[Sequence[Sample], str], Figure]) -> None:
+        samples = sorted(samples, key=order)
+        parts = [("", samples)]
+        if len(samples) > _PANELS:
+            groups = groupby(samples, lambda sample: "Controls" if sample.control else sample.condition)
             parts = [(heading, list(group)) for heading, group in groups]
+        self._advice = advice
         self._plots = [
-            partial(plot, generations, group[start : start + _PANELS], channel, heading)
+            partial(draw, group[start : start + _PANELS], heading)
             for heading, group in parts
             for start in range(0, len(group), _PANELS)
         ]
@@ -167,17 +133,17 @@ class _Pictures(Sequence[str | Picture]):
         return 1 + len(self._plots)
 
     def __getitem__(self, position: Any) -> Any:
-        return Picture(self._plots[position - 1]()) if position else _HOW_TO_READ
+        return Picture(self._plots[position - 1]()) if position else self._advice
 
 
 def _shares(generations: Generations) -> Table:
-    rows = []
-    for fit in sorted(generations.fits, key=lambda fit: _order(fit.sample)):
-        if fit.sample.control != UNSTAINED:
+    rows, names = [], labels(fit.sample for fit in generations.fits)
+    for fit in sorted(generations.fits, key=lambda fit: order(fit.sample)):
+        if fit.sample.stained:
             shares, further = fit.shares(generations.last)
-            sd = np.sqrt(further**2 + shares * (1 - shares) / fit.histogram.events)
+            sd = np.sqrt(further**2 + shares * (1 - shares) / fit.events)
             cells = [f"{100 * share:.1f} ± {100 * spread:.1f}" for share, spread in zip(shares, sd, strict=True)]
-            rows.append([_label(fit.sample, generations), *cells])
+            rows.append([names[fit.sample], *cells])
     return Table(
         pd.DataFrame(rows, columns=["Sample", *gate_names(generations.last)]),
         "Percent of each sample in each generation, ± one standard deviation from counting and overlap.",

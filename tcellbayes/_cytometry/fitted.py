@@ -8,8 +8,8 @@ import numpy as np
 
 from tcellbayes._cytometry.histograms import Histogram
 from tcellbayes._cytometry.mixture import expected, response
+from tcellbayes._cytometry.samples import Sample
 from tcellbayes._cytometry.shape import GENERATIONS, STRAY, UNDIVIDED, UNLABELLED, Peaks
-from tcellbayes._cytometry.sheet import Sample
 
 # Two equal normal peaks with the first overlap have a dip of 5% between them; at the second it is gone. The first
 # peaks must show dips, or nothing proves that there are peaks. Later ones only continue their ladder.
@@ -27,17 +27,39 @@ class Fitted:
     shape: np.ndarray
     covariance: np.ndarray  # of the shape
     weights: np.ndarray
+    gap: int | None = None  # an empty generation, from which on the events are not the experiment's cells
+
+    @cached_property
+    def labelled(self) -> np.ndarray:
+        """Which components are not set aside."""
+        components = np.arange(STRAY + 1)
+        return (components < (STRAY if self.gap is None else UNDIVIDED + self.gap)) | (components == STRAY)
+
+    @property
+    def unlabelled(self) -> float:
+        """The share of events that are set aside."""
+        return float(self.weights[~self.labelled].sum() / max(self.weights.sum(), 1e-9))
+
+    @property
+    def events(self) -> float:
+        """Those that are shared among the generations."""
+        return self.histogram.events * (1 - self.unlabelled)
+
+    @property
+    def clumps(self) -> float:
+        """The share of events that were taken for clumps."""
+        return float(np.sum(self.histogram.clumps) / self.histogram.counts.sum())
 
     @property
     def by_generation(self) -> np.ndarray:
         """The shares of all rungs from generation 0, whether they can be told apart or not."""
-        cells = self.weights[UNDIVIDED:STRAY]
+        cells = (self.weights * self.labelled)[UNDIVIDED:STRAY]
         return cells / max(cells.sum(), 1e-9)
 
     @property
     def strays(self) -> float:
         """The share of events in no generation's peak."""
-        return float(1 - self.weights[UNDIVIDED:STRAY].sum() / self.weights.sum())
+        return float(1 - self.weights[UNDIVIDED:STRAY].sum() / max(self.weights.sum(), 1e-9))
 
     @cached_property
     def overlaps(self) -> np.ndarray:
@@ -49,15 +71,18 @@ class Fitted:
         return np.linalg.norm([Peaks(self.shape + step).overlaps() - self.overlaps for step in steps], axis=0) / 0.1
 
     def curves(self, last: int) -> np.ndarray:
-        """The expected events in each bin, for each generation and then for all events."""
+        """The expected events in each bin, for each generation, for what is set aside, and then for all events."""
         parts = Peaks(self.shape).chances(self.histogram.edges) * self.weights
         scale = self.histogram.events / self.histogram.counts.sum()
-        return scale * np.vstack([_pooling(last) @ parts.T, parts.sum(1)])
+        aside = parts[:, ~self.labelled].sum(1) + self.histogram.clumps
+        return scale * np.vstack(
+            [_pooling(last) * self.labelled @ parts.T, aside, parts.sum(1) + self.histogram.clumps]
+        )
 
     def misfit(self) -> tuple[float, float]:
         """Pearson's dispersion, and the share of events that the curve misplaces beyond what chance would."""
         counts = self.histogram.counts
-        means = expected(Peaks(self.shape).chances(self.histogram.edges), self.weights)
+        means = expected(self.histogram, Peaks(self.shape).chances(self.histogram.edges), self.weights)
         full = means > 3
         dispersion = np.mean((counts - means)[full] ** 2 / means[full]) if full.any() else 1.0
         chance = np.minimum(np.sqrt(2 * means / np.pi), 2 * means).sum()
@@ -66,13 +91,13 @@ class Fitted:
     def shares(self, last: int) -> tuple[np.ndarray, np.ndarray]:
         """The share of each generation, and its standard deviation beyond the counting error.
 
-        Doublets and strays are shared out in proportion.
+        Clumps and strays are shared out in proportion.
         """
         if self.sample.time == 0:
             return np.eye(last + 1)[0], np.zeros(last + 1)
-        peaks, edges, pooling = Peaks(self.shape), self.histogram.edges, _pooling(last)
+        peaks, edges, pooling = Peaks(self.shape), self.histogram.edges, _pooling(last) * self.labelled
         chances = peaks.chances(edges)
-        means = expected(chances, self.weights)
+        means = expected(self.histogram, chances, self.weights)
         covariance, following = response(chances, peaks.slopes(edges, self.weights), means)
         covariance += following @ self.covariance @ following.T
         events = pooling @ self.weights + 1e-9
