@@ -18,6 +18,7 @@ from tcellbayes._cytometry.channels import (
     check_events,
     find_channel,
     from_histogram,
+    matching,
     no_others,
 )
 from tcellbayes._errors import InputError
@@ -39,7 +40,11 @@ def read_export(path: Path, channel: str, pick: Picker = no_others) -> Column:
     lines = [line.decode("utf-8-sig", "replace") for line in head.splitlines()]
     skipped, separator = _find_header(lines)
     names = _fields(lines[skipped], separator)
-    channels = [Channel(*(part.strip() for part in name.split("::", 1))) for name in names]
+    channels = _channels(names)
+    if not matching(channel, channels):
+        for line in lines[max(skipped - 3, 0) : skipped]:
+            if len(above := _fields(line, separator)) == len(names) and matching(channel, _channels(above)):
+                raise InputError(f"has something other than numbers in line {skipped + 1}. Export it again.")
     position, ended = find_channel(channel, channels), tail.endswith((b"\n", b"\r"))
     last_rows = [_fields(line.decode("latin-1"), separator) for line in tail.rstrip(b"\r\n").splitlines()[-300:]]
     if len(last_rows[-1]) < len(names) or b"\0" in tail or (not ended and _stops_short(last_rows)):
@@ -74,6 +79,10 @@ def read_export(path: Path, channel: str, pick: Picker = no_others) -> Column:
     return Column(values, others=others, channels=channels, ended=ended)
 
 
+def _channels(names: Sequence[str]) -> list[Channel]:
+    return [Channel(*(part.strip() for part in name.split("::", 1))) for name in names]
+
+
 def _stops_short(rows: list[list[str]]) -> bool:
     """Whether the last number lacks the decimals that all before it have."""
     *before, last = (row[-1] if row else "" for row in rows[1:] or rows)
@@ -86,10 +95,11 @@ def _stops_short(rows: list[list[str]]) -> bool:
 
 def _column_of_counts(values: np.ndarray, position: int, channels: Sequence[Channel]) -> int | None:
     """Where the rows are the bins of a histogram. Bins go up in regular steps; sorted events do not."""
+    values = values[np.isfinite(values)]
     if not 16 <= len(values) <= _MOST_BINS or len(channels) < 2:
         return None
-    steps = np.diff(values[np.isfinite(values)]) * np.sign(values[-1] - values[0])
-    if not (steps.size and (steps >= 0).all() and (steps > 0).mean() > 0.7):
+    steps = np.diff(values) * np.sign(values[-1] - values[0])
+    if (steps < 0).mean() > 0.02 or (steps > 0).mean() <= 0.7:
         return None
     others = [i for i in range(len(channels)) if i != position]
     named = [i for i in others if _COUNTS.fullmatch(words(channels[i].name)) or channels[i].name == "#"]

@@ -30,6 +30,7 @@ from tcellbayes._files.sheets.loading import load_sheets
 
 MAX_SAMPLES = 2000
 _TITLE_ROWS = 10
+_DONOR = role_of("donor")
 _COPIED = "copy of "  # before its header, the role of a column that goes into the table of counts
 
 _COLUMNS = {
@@ -75,6 +76,8 @@ def describe(paths: Sequence[Path], options: Options, beads_added: float | None,
         )
     samples = _samples(rows, unit, options, beads_added, findings)
     samples, telling = _told_apart(samples, [cell.text for cell in unused], findings)
+    if one_harvest(samples) and any(role_of(name) == _DONOR for sample in samples for name, _ in sample.columns):
+        samples = _with_wells_numbered(samples, findings)
     first: dict[object, Cell] = {}
     for sample, (_, labels) in zip(samples, rows, strict=True):
         file = labels["file"]
@@ -123,6 +126,19 @@ def _told_apart(samples: list[Sample], headers: Sequence[str], findings: Finding
             findings.note(f"The column {header!r} is part of the {'replicate' if header in wells else field}.")
             telling.append(header)
     return samples, telling
+
+
+def _with_wells_numbered(samples: list[Sample], findings: Findings) -> list[Sample]:
+    """An assay often has several wells of each donor and dose, and no column that tells them apart."""
+    wells: Counter[object] = Counter()
+    numbered = []
+    for sample in samples:
+        wells[_labels(sample)] += 1
+        numbered.append(replace(sample, well=str(wells[_labels(sample)])) if sample.counted else sample)
+    if any(sample.well for sample in samples) or all(wells[_labels(s)] == 1 for s in samples if s.counted):
+        return samples
+    findings.note("Files with the same labels were taken as wells of one donor, and numbered.")
+    return numbered
 
 
 def _by_pattern(paths: Sequence[Path], pattern: str) -> tuple[dict[Path, Labels], TimeUnit | None]:

@@ -106,12 +106,13 @@ def test_exports_of_events(path, text):
         (b"FSC,CTV\n", "no events"),
         (b"CTV,FSC\n1,2\n3", "cut off"),
         (b"CTV,FSC\n1,2\nx,3\n", "other than numbers"),
+        (b"CTV,FSC\nn/a,2\n1,3\n", "other than numbers in line 2"),
         (b"%PDF\x00\x01\n\xff", "neither an FCS file"),
         (fcs_bytes(DYE.tobytes(), ["CTV"])[:-9], "cut off"),
         (fcs_bytes(DYE.tobytes(), ["CTV"], TOT=50), "no room for the 50 events"),
         (fcs_bytes(DYE.tobytes(), ["CTV"], DATATYPE="A"), "does not read"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_is_refused_with_its_reason(path, content, reason):
     path.write_bytes(content)
@@ -212,7 +213,7 @@ def test_a_stored_histogram_gives_its_events(path):
 
 
 def test_a_table_of_bins_gives_its_events_and_sorted_events_are_no_bins(path):
-    path.write_text("CTV,Count\n" + "".join(f"{10 * n},{n % 3}\n" for n in range(30)))
+    path.write_text("CTV,Count\n,0\n" + "".join(f"{10 * n},{n % 3}\n" for n in range(30)))
     binned = np.histogram(read_export(path, "CTV").values, np.arange(-5, 300, 10))[0]
     assert binned.tolist() == [n % 3 for n in range(30)]
     events = np.sort(np.random.default_rng(0).lognormal(5, 1, 200))

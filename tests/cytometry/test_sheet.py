@@ -97,5 +97,7 @@ def test_one_harvest_needs_no_time_and_other_columns_tell_its_samples_apart():
     samples, warnings = described("abcd", columns)
     assert [(s.time, s.condition, s.label) for s in samples[1:3]] == [(None, "0:1", "D1 / 2"), (None, "1:4", "D1 / 1")]
     assert not warnings
+    samples, _ = described("ab", {"file": ["a", "b"], "Donor": "D1", "dose": 5})
+    assert [sample.label for sample in samples] == ["D1 / 1", "D1 / 2"]
     samples, _ = described("ab", {"file": ["a", "b"], "ratio": [0, 1]})
     assert [sample.columns for sample in samples] == [(("ratio", "0"),), (("ratio", "1"),)]
