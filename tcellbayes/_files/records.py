@@ -40,10 +40,23 @@ class Record(NamedTuple):
 
 def record(value: Cell, gate: Gate, labels: Labels) -> Record:
     get = labels.get
-    described = labels["time"], get("replicate"), get("compartment"), get("condition")
-    factors = 1.0, get("beads"), get("beads_added"), get("dilution")
-    rest = *factors, gate.word, gate.generation.span, get("total"), get("total_events")
-    return Record(value, gate.generation, *described, get("events"), get("count_sd"), *rest)
+    return Record(
+        value,
+        gate.generation,
+        labels["time"],
+        replicate=get("replicate"),
+        compartment=get("compartment"),
+        condition=get("condition"),
+        events=get("events"),
+        count_sd=get("count_sd"),
+        beads=get("beads"),
+        beads_added=get("beads_added"),
+        dilution=get("dilution"),
+        word=gate.word,
+        span=gate.generation.span,
+        total=get("total"),
+        total_events=get("total_events"),
+    )
 
 
 @dataclass

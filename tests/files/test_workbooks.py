@@ -4,6 +4,7 @@ import re
 import struct
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import pytest
 import xlwt
@@ -11,6 +12,7 @@ import xlwt
 import tcellbayes as tb
 from tcellbayes._files.sheets import loading as sheets
 from tcellbayes._files.sheets.cells import Findings
+from tcellbayes._files.sheets.text import MAX_FILE_BYTES
 
 ROWS = [["time_h", "mouse", "G0", "G1"], [24, "µ1", 900.5, 100], [48, "µ1", 400, 700]]
 EXPECTED = {"24 µ1": [900.5, 100], "48 µ1": [400, 700]}
@@ -37,17 +39,21 @@ def ods_row(values, attributes=""):
 
 @pytest.fixture
 def ods(tmp_path):
-    def write(*rows):
+    def write(*rows, styles=""):
         spaces = " ".join(
             f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")
         )
         table = "".join(row if isinstance(row, str) else ods_row(row) for row in rows)
         content = (
-            f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="data">'
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            '<table:table table:name="data">'
             f"{table}</table:table></office:spreadsheet></office:body></office:document-content>"
         )
         kind = "application/vnd.oasis.opendocument.spreadsheet"
-        return zipped(tmp_path / "counts.ods", {"mimetype": kind, "content.xml": content})
+        return zipped(
+            tmp_path / "counts.ods",
+            {"mimetype": kind, "content.xml": content, "styles.xml": f"<styles>{styles}</styles>"},
+        )
 
     return write
 
@@ -185,6 +191,94 @@ def test_vast_sheets_cost_no_memory(ods, xlsb, samples, refusal):
         tracemalloc.stop()
 
 
+def test_an_ods_time_is_a_duration_by_its_own_format_or_column(ods):
+    def time(hours, style=""):
+        stored = f'office:value-type="time" office:time-value="PT{hours}H00M00S"'
+        styled = style and f'table:style-name="{style}"'
+        return f"<table:table-cell {stored} {styled}><text:p>{hours}:00</text:p></table:table-cell>"
+
+    styles = (
+        '<number:time-style style:name="N1" number:truncate-on-overflow="false"/><number:time-style style:name="N2"/>'
+        '<style:style style:name="span" style:family="table-cell" style:data-style-name="N1"/>'
+        '<style:style style:name="heir" style:family="table-cell" style:parent-style-name="span"/>'
+        '<style:style style:name="clock" style:family="table-cell" style:data-style-name="N2"/>'
+    )
+    columns = '<table:table-column table:default-cell-style-name="span"/><table:table-column/>'
+    rows = [time(6), time(6, "heir"), time(6, "clock"), time(6)], [time(9, "clock"), "a", time(48, "span"), time(9)]
+    six, long = f"{6:.15e} h", f"{48:.15e} h"
+    assert values(ods(columns, *rows, styles=styles)) == [[six, six, six, "6:00"], ["9:00", "a", long, "9:00"]]
+
+
+def parts_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+@pytest.fixture
+def light_refusal(refusal):
+    def message(path):
+        tracemalloc.start()
+        try:
+            said = refusal(path)
+            assert tracemalloc.get_traced_memory()[1] < MAX_FILE_BYTES + 5e6  # the buffer for any file, and little more
+        finally:
+            tracemalloc.stop()
+        return said
+
+    return message
+
+
+@pytest.fixture(params=["xlsx", "xlsb", "ods"])
+def book(request, workbook, ods, xlsb):
+    """A sound workbook, and the name of the part with its cells."""
+    path = {"xlsx": lambda *rows: workbook(data=rows), "xlsb": xlsb, "ods": ods}[request.param](*ROWS)
+    tb.read(path)
+    return path, next(name for name in parts_of(path) if "sheet1." in name or name == "content.xml")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_false_size_is_not_unpacked(book, light_refusal, method):
+    path, cells = book
+    parts = parts_of(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, *((content + bytes(30_000_000), method) if name == cells else (content,)))
+        archive.getinfo(cells).file_size = len(parts[cells])
+    assert "damaged" in light_refusal(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_no_part_may_declare_entities(workbook, ods, refusal, encoding):
+    for path in (ods(*ROWS), workbook(data=ROWS)):
+        parts = parts_of(path)
+        for name in [name for name in parts if re.search(r"(content|styles|workbook|sheet1|Strings)\.xml$", name)]:
+            xml = re.sub(r"<\?xml.*?>", "", parts[name].decode())
+            declared = f'<!DOCTYPE a [<!ENTITY b "c">]>{xml}'.encode(encoding)
+            assert "damaged" in refusal(zipped(path, parts | {name: declared}))
+
+
+def test_a_few_bytes_of_ods_cannot_stand_for_a_long_table(ods, light_refusal):
+    path = ods(*ROWS, ods_row(ROWS[1], 'table:number-rows-repeated="490000"'))
+    assert "100,000 spreadsheet cells that repeat" in light_refusal(path)
+
+
+@pytest.mark.parametrize(
+    ("part", "before", "added", "message"),
+    [
+        ("xl/styles.xml", b"</cellXfs>", b"<xf/>" * 5000, "spreadsheet cells"),
+        ("xl/worksheets/sheet1.xml", b"</row>", b"<c/>" * 17_000, "damaged"),
+        ("xl/worksheets/sheet1.xml", b"</row>", b"<c a='" + b"a" * 3_200_000 + b"'/>", "damaged"),
+        ("xl/workbook.xml", b"</sheets>", None, "damaged"),
+    ],
+    ids=["styles", "one row", "one tag", "one sheet many times"],
+)
+def test_what_xlsx_holds_besides_cells_is_limited(workbook, refusal, monkeypatch, part, before, added, message):
+    monkeypatch.setattr(sheets, "MAX_CELLS", 20_000)
+    parts = parts_of(path := workbook(data=ROWS))
+    added = added or re.search(rb"<sheet .*?/>", parts[part])[0] * 9
+    assert message in refusal(zipped(path, parts | {part: parts[part].replace(before, added + before, 1)}))
+
+
 def test_limits_and_damage(ods, xlsb, refusal, monkeypatch):
     assert "damaged" in refusal(xlsb(*ROWS, end=b""))
     assert "damaged" in refusal(ods(*ROWS, "<table:table-row>"))
@@ -194,3 +288,9 @@ def test_limits_and_damage(ods, xlsb, refusal, monkeypatch):
     assert all("spreadsheet cells" in refusal(write(*ROWS)) for write in (ods, xlsb))
     monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 100)
     assert all("unpacks to more" in refusal(write(*ROWS)) for write in (ods, xlsb))
+
+
+def test_files_as_libreoffice_writes_them(refusal):
+    folder = Path(__file__).parent / "awkward"
+    assert tb.read(folder / "short_durations.ods").times == (6, 12, 18)
+    assert "'06:00' is not a time" in refusal(folder / "clock_times.ods")

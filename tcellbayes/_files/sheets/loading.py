@@ -8,7 +8,6 @@ import os
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections import Counter, defaultdict
 from functools import lru_cache
 from importlib import import_module
@@ -19,7 +18,8 @@ import pandas as pd
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import Cell, Findings, Row, Sheet, option
 from tcellbayes._files.sheets.text import decode, read_bytes
-from tcellbayes._files.sheets.workbooks.page import Page
+from tcellbayes._files.sheets.workbooks.archive import Archive
+from tcellbayes._files.sheets.workbooks.page import MAX_COLUMNS, Budget, Page
 from tcellbayes._files.writing import unguard
 
 MAX_UNPACKED_BYTES = 100_000_000
@@ -27,7 +27,6 @@ MAX_CELLS = 2_000_000
 UNCALCULATED = "=formula never calculated"
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it."
 
-_MAX_COLUMNS = 16_384  # as in spreadsheet programs
 _MAX_TEXT = 1000  # a workbook can put one long text in every cell at no cost in size
 _FOREIGN = {
     (b"FCS2.", b"FCS3."): "an FCS file of single events",
@@ -88,11 +87,7 @@ def _trimmed(text: str) -> str:
 
 def check_size(cells: float, origin: str) -> None:
     """Refuse a table that would take long to read."""
-    if cells > MAX_CELLS:
-        raise InputError(
-            f"{origin}: has more than the limit of {MAX_CELLS:,} spreadsheet cells. "
-            "Copy the counts per generation to a file of their own."
-        )
+    Budget(origin, MAX_CELLS).spend(cells)
 
 
 def _from_frame(frame: pd.DataFrame) -> Sheet:
@@ -154,34 +149,29 @@ def _separator(lines: list[str]) -> str:
 
 
 def _from_workbook(content: bytes, origin: str) -> list[Sheet]:
-    spent = 0.0
-
-    def spend(cells: float) -> None:
-        nonlocal spent
-        spent += cells
-        check_size(spent, origin)
-
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             reader = import_module(f"tcellbayes._files.sheets.workbooks.{_kind_of_workbook(content, origin)}")
-            pages = list(reader.pages(content, spend))
+            pages = list(reader.pages(content, Budget(origin, MAX_CELLS)))
     except InputError:
         raise
     except Exception as error:  # damaged files make the libraries raise errors of every kind
+        if isinstance(error.__cause__, InputError):  # a limit, which openpyxl has wrapped
+            raise error.__cause__ from None
         raise InputError(
             f"{origin}: cannot be opened as a workbook; it is damaged, cut short or protected by a password. "
             "Open it in a spreadsheet program and save it again as xlsx or CSV."
         ) from error
-    if any(cell.column >= _MAX_COLUMNS for page in pages for cell in page.cells):
-        raise InputError(f"{origin}: has cells beyond the limit of {_MAX_COLUMNS:,} columns. {_EXPORT}")
+    if any(cell.column >= MAX_COLUMNS for page in pages for cell in page.cells):
+        raise InputError(f"{origin}: has cells beyond the limit of {MAX_COLUMNS:,} columns. {_EXPORT}")
     return [_from_page(page, origin) for page in pages]
 
 
 def _kind_of_workbook(content: bytes, origin: str) -> str:
     if not content.startswith(b"PK"):
         return "xls"
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with Archive(content) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(
                 f"{origin}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
@@ -204,7 +194,7 @@ def _from_page(page: Page, origin: str) -> Sheet:
     doubtful = page.provisional or (len(results) > 1 and not any(results))
     rows: dict[int, dict[int, Cell]] = defaultdict(dict)
     for row, column, stored, number_format, formula in page.cells:
-        value = _value(stored[:_MAX_TEXT] if isinstance(stored, str) else stored, number_format)
+        value = _value(stored[:_MAX_TEXT] if isinstance(stored, str) else stored, number_format[:_MAX_TEXT])
         if formula and (stored is None or (placeholders and stored == 0)):
             value = UNCALCULATED
         elif formula and doubtful and stored == 0:

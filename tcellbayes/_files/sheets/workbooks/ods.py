@@ -1,31 +1,46 @@
 """OpenDocument spreadsheets. The XML is streamed, since a few bytes of it can repeat a cell a billion times."""
 
 import datetime
-import io
 import re
 from collections.abc import Iterator
-from typing import Any
-from xml.parsers import expat
-from zipfile import ZipFile
+from typing import Any, NamedTuple
 
-from tcellbayes._files.sheets.workbooks.page import Page, Spend, Stored
+from tcellbayes._files.sheets.workbooks.archive import MAX_DEPTH, Archive, parse
+from tcellbayes._files.sheets.workbooks.page import MAX_COLUMNS, Budget, Page, Stored
 
+MAX_REPEATS = 100_000
 _CELLS = {"table-cell", "covered-table-cell"}
-_MAX_DEPTH = 100
 _SECONDS = {"D": 86400, "H": 3600, "M": 60, "S": 1}
-_A_DAY_OR_MORE = re.compile(rb'time-value="P(?:[1-9]\d*D|T0*(?:2[4-9]|[3-9]\d|[1-9]\d{2,})H)')
+_MAX_PARENTS = 10  # of a style
 
 
-def pages(content: bytes, spend: Spend) -> Iterator[Page]:
-    with ZipFile(io.BytesIO(content)) as archive:
-        xml = archive.read("content.xml")
-    # Times of day and durations are stored alike, but only durations pass 24 hours.
-    reader = _Reader(spend, durations=_A_DAY_OR_MORE.search(xml) is not None)
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
-    parser.CharacterDataHandler, parser.buffer_text = reader.characters, True
-    parser.Parse(xml, True)
-    return iter(reader.pages)
+class _Time(NamedTuple):
+    """Times of day and durations are stored alike."""
+
+    shown: str
+    length: datetime.timedelta
+    styled_as_duration: bool
+
+
+def pages(content: bytes, budget: Budget) -> Iterator[Page]:
+    reader = _Reader(budget)
+    with Archive(content) as archive:
+        for name in ["styles.xml"] * ("styles.xml" in archive.namelist()) + ["content.xml"]:
+            parse(archive.read(name), reader.start, reader.end, reader.characters)
+    return map(_with_durations, reader.pages)
+
+
+def _with_durations(page: Page) -> Page:
+    """A time is a duration if its format says so, or if its column passes 24 hours.
+
+    Typing 6:00 and then 48:00 gives only the second a duration's format.
+    """
+    times = {at: cell for at, cell in enumerate(page.cells) if isinstance(cell.value, _Time)}
+    long = {cell.column for cell in times.values() if cell.value.length.days > 0}
+    for at, cell in times.items():
+        is_duration = cell.value.styled_as_duration or cell.column in long
+        page.cells[at] = cell._replace(value=cell.value.length if is_duration else cell.value.shown)
+    return page
 
 
 def _repeats(attributes: dict[str, str], kind: str) -> int:
@@ -35,11 +50,15 @@ def _repeats(attributes: dict[str, str], kind: str) -> int:
 
 
 class _Reader:
-    def __init__(self, spend: Spend, *, durations: bool) -> None:
+    def __init__(self, budget: Budget) -> None:
         self.pages: list[Page] = []
-        self._spend, self._durations = spend, durations
+        self._spend = budget.spend
+        self._repeated = Budget(budget.origin, MAX_REPEATS, "spreadsheet cells that repeat their neighbour")
         self._open: list[tuple[str, dict[str, str]]] = []  # the elements around this point, with their attributes
         self._hidden_styles: set[str] = set()
+        self._styles: dict[str, dict[str, str]] = {}
+        self._duration_formats: set[str] = set()
+        self._column_styles: list[str] = []
         self._row, self._column = 1, 0
         self._cells: list[Stored] = []
         self._cell_depth: int | None = None
@@ -47,7 +66,7 @@ class _Reader:
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         self._spend(0.5)  # a cell is two elements
-        if len(self._open) > _MAX_DEPTH:
+        if len(self._open) > MAX_DEPTH:
             raise RecursionError("the XML is nested too deeply")
         # Where the standard and an extension have the same attribute, the standard's comes first.
         tag, own = name.rpartition(":")[2], {k.rpartition(":")[2]: v for k, v in reversed(attributes.items())}
@@ -61,7 +80,11 @@ class _Reader:
             self._column, self._cells = 0, []
         elif tag == "table":
             self.pages.append(Page(own.get("name", ""), own.get("style-name") in self._hidden_styles))
-            self._row, self._column = 1, 0
+            self._row, self._column, self._column_styles = 1, 0, []
+        elif tag == "style" and own.get("family") == "table-cell":
+            self._styles[own.get("name", "")] = own
+        elif tag == "time-style" and own.get("truncate-on-overflow") == "false":  # as in [HH]:MM
+            self._duration_formats.add(own.get("name", ""))
         elif tag == "table-properties" and own.get("display") == "false":
             self._hidden_styles.add(self._open[-2][1].get("name", ""))
 
@@ -82,24 +105,42 @@ class _Reader:
             self._row = rows.stop
             self.pages[-1].hidden_rows += [rows] * hidden
             if self._cells:
-                self._spend(len(rows[1:]) * len(self._cells))
+                self._repeat(len(rows[1:]) * len(self._cells))
                 self.pages[-1].cells += [Stored(row, *cell[1:]) for row in rows for cell in self._cells]
         elif tag in _CELLS or tag == "table-column":
             columns = range(self._column, self._column + _repeats(own, "columns"))
             self._column, self._cell_depth = columns.stop, None
             self.pages[-1].hidden_columns += [columns] * hidden
-            if tag in _CELLS and ((value := self._value(own)) is not None or "formula" in own):
-                self._spend(len(columns[1:]))
+            if tag == "table-column":
+                styled = min(len(columns), MAX_COLUMNS - len(self._column_styles))
+                self._spend(styled / 100)
+                self._column_styles += [own.get("default-cell-style-name", "")] * styled
+            elif (value := self._value(own, columns.start)) is not None or "formula" in own:
+                self._repeat(len(columns[1:]))
                 code = "%" if own.get("value-type") == "percentage" else ""
                 self._cells += [Stored(0, column, value, code, "formula" in own) for column in columns]
 
-    def _value(self, cell: dict[str, str]) -> Any:
+    def _repeat(self, cells: int) -> None:
+        self._repeated.spend(cells)
+        self._spend(cells)
+
+    def _styled_as_duration(self, cell: dict[str, str], column: int) -> bool:
+        of_row, of_column = self._open[-1][1].get("default-cell-style-name"), self._column_styles[column : column + 1]
+        style = self._styles.get(cell.get("style-name") or of_row or "".join(of_column), {})
+        for _ in range(_MAX_PARENTS):
+            if "data-style-name" not in style:
+                style = self._styles.get(style.get("parent-style-name", ""), {})
+        return style.get("data-style-name") in self._duration_formats
+
+    def _value(self, cell: dict[str, str], column: int) -> Any:
         kind, text = cell.get("value-type"), "".join(self._text)
         if kind in {"float", "percentage", "currency"} and "value" in cell and not text.startswith((" #", " Err:")):
             return float(cell["value"])
-        if kind == "time" and self._durations:
-            parts = re.findall(r"([\d.]+)([DHMS])", cell["time-value"])
-            return datetime.timedelta(seconds=sum(float(number) * _SECONDS[unit] for number, unit in parts))
-        if kind in {"date", "time", "boolean"}:
-            return (kind == "time" and text) or cell[f"{kind}-value"]
+        if kind == "time":
+            stored = cell["time-value"][:100]
+            seconds = sum(float(number) * _SECONDS[unit] for number, unit in re.findall(r"([\d.]+)([DHMS])", stored))
+            length = datetime.timedelta(seconds=-seconds if stored.startswith("-") else seconds)
+            return _Time(text or stored, length, self._styled_as_duration(cell, column))
+        if kind in {"date", "boolean"}:
+            return cell[f"{kind}-value"]
         return cell.get("string-value") or text or ("" if kind == "string" else None)

@@ -1,10 +1,29 @@
-"""A worksheet as it is stored, whatever the format."""
+"""A worksheet as it is stored, whatever the format, and the budget within which it is read."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-Spend = Callable[[float], None]  # counts cells towards the limit, before they take time or memory
+from tcellbayes._errors import InputError
+
+MAX_COLUMNS = 16_384  # as in spreadsheet programs
+
+
+@dataclass
+class Budget:
+    """Counts cells towards a limit, before they take time or memory."""
+
+    origin: str
+    cells: int
+    kind: str = "spreadsheet cells"
+    spent: float = 0.0
+
+    def spend(self, cells: float) -> None:
+        self.spent += cells
+        if self.spent > self.cells:
+            raise InputError(
+                f"{self.origin}: has more than the limit of {self.cells:,} {self.kind}. "
+                "Copy the counts per generation to a file of their own."
+            )
 
 
 class Stored(NamedTuple):

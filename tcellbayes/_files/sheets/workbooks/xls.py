@@ -7,18 +7,18 @@ from typing import Any
 
 import xlrd
 
-from tcellbayes._files.sheets.workbooks.page import Page, Spend, Stored
+from tcellbayes._files.sheets.workbooks.page import Budget, Page, Stored
 
 _XLWT = b"\x5c\x00\x70\x00None  "  # the author that the library xlwt records
 
 
-def pages(content: bytes, spend: Spend) -> Iterator[Page]:
+def pages(content: bytes, budget: Budget) -> Iterator[Page]:
     book = xlrd.open_workbook(
         file_contents=content, formatting_info=True, ragged_rows=True, on_demand=True, logfile=io.StringIO()
     )
     by_xlwt = _XLWT in content[:2000]
     for sheet in book:
-        spend(sum(sheet.row_len(row) for row in range(sheet.nrows)))
+        budget.spend(sum(sheet.row_len(row) for row in range(sheet.nrows)))
         yield Page(
             sheet.name,
             bool(sheet.visibility),

@@ -1,18 +1,17 @@
 """Excel's binary workbooks: a zip archive of parts, each a run of typed records, as [MS-XLSB] lays them out."""
 
-import io
 import posixpath
 import re
 import struct
 from collections.abc import Iterator
 from typing import Any
-from zipfile import ZipFile
 
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelta_format
 from openpyxl.utils.datetime import from_excel
 from xlrd import error_text_from_code
 
-from tcellbayes._files.sheets.workbooks.page import Page, Spend, Stored
+from tcellbayes._files.sheets.workbooks.archive import Archive
+from tcellbayes._files.sheets.workbooks.page import Budget, Page, Stored
 
 _ROW, _SHARED_TEXT, _FORMAT, _STYLE, _COLUMNS = 0, 19, 44, 47, 60
 _END_OF_CELLS, _SHEET, _CALCULATION, _CELL_STYLES = 146, 156, 157, 617
@@ -23,42 +22,42 @@ _SHORT = {kind + 11: kind for kind in range(_BLANK, _SHARED + 1)}  # these follo
 Records = Iterator[tuple[int, bytes]]
 
 
-def pages(content: bytes, spend: Spend) -> Iterator[Page]:
-    with ZipFile(io.BytesIO(content)) as archive:
+def pages(content: bytes, budget: Budget) -> Iterator[Page]:
+    with Archive(content) as archive:
         names = {name.lower(): name for name in archive.namelist()}
 
         def part(name: str) -> bytes:
             return archive.read(names[posixpath.normpath(posixpath.join("/xl", name)).lower()[1:]])
 
         def optional(name: str) -> Records:
-            return _records(part(name) if f"xl/{name}" in names else b"", spend)
+            return _records(part(name) if f"xl/{name}" in names else b"", budget)
 
-        targets = _targets(part("_rels/workbook.bin.rels").decode(), spend)
+        targets = _targets(part("_rels/workbook.bin.rels").decode(), budget)
         texts = [_text(data, 1) for kind, data in optional("sharedstrings.bin") if kind == _SHARED_TEXT]
         formats = _number_formats(optional("styles.bin"))
-        book = list(_records(part("workbook.bin"), spend))
+        book = list(_records(part("workbook.bin"), budget))
         provisional = any(kind == _CALCULATION and data[24] & 1 for kind, data in book)
         for kind, data in book:
             if kind == _SHEET and "worksheets/" in targets[link := _text(data, 8)]:
                 page = Page(_text(data, 12 + 2 * len(link)), data[0] != 0, provisional)
-                _fill(page, _records(part(targets[link]), spend), texts, formats)
+                _fill(page, _records(part(targets[link]), budget), texts, formats)
                 yield page
 
 
-def _targets(relationships: str, spend: Spend) -> dict[str, str]:
+def _targets(relationships: str, budget: Budget) -> dict[str, str]:
     """The part that each link of the workbook leads to."""
-    spend(relationships.count("<"))
+    budget.spend(relationships.count("<"))
     links = [dict(re.findall(r"""\s(Id|Target)=["']([^"']*)""", tag)) for tag in relationships.split("<")]
     return {link["Id"]: link["Target"] for link in links if link}
 
 
-def _records(part: bytes, spend: Spend) -> Records:
-    spend(len(part) / 100)  # several sheets may lead to one large part
+def _records(part: bytes, budget: Budget) -> Records:
+    budget.spend(len(part) / 100)
     at = 0
     while at < len(part):
         kind, at = _varying(part, at)
         size, at = _varying(part, at)
-        spend(max(1 - size / 100, 0))
+        budget.spend(max(1 - size / 100, 0))
         yield kind, part[at : at + size]
         at += size
 
