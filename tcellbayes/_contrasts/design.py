@@ -10,12 +10,14 @@ import pandas as pd
 
 from tcellbayes._errors import InputError, log, suggest
 from tcellbayes._experiment.names import find_name
+from tcellbayes._files.labels.quantities import number_in
+from tcellbayes._files.labels.vocabulary import is_missing
 from tcellbayes._files.sheets.cells import Cell, Findings, Sheet, listing
 from tcellbayes._files.sheets.loading import UNCALCULATED, load_sheets
 
 KEYS = ("fit", "condition")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_MISSING = {"", "na", "n/a", "nan", "#n/a", UNCALCULATED}
+_DIGITS = re.compile(r"[-+−]?[\d.,'’ ]+([eE][-+]?\d+)?")
+_TWO_READINGS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 class Design:
@@ -72,31 +74,62 @@ class Design:
         return pd.DataFrame({name: self._column(name, [self.columns[name][row] for row in rows]) for name in names})
 
     def _column(self, name: str, cells: list[Cell]) -> Any:
-        for cell in cells:
-            if cell.text.lower() in _MISSING:
-                raise InputError(f"{self.origin}, {cell.place}: {name} is missing. Fill it in, or delete the row.")
         texts = [cell.text for cell in cells]
+        for cell in cells:
+            if _is_missing(cell, texts):
+                raise InputError(
+                    f"{self.origin}, {cell.place}: {name} is missing. Fill it in, or delete the row."
+                    + f" If {cell} is the name of a group, spell it out." * (cell.text not in {"", UNCALCULATED})
+                )
         if name in self._orders:
             return pd.Categorical(texts, [x for x in self._orders[name] if x in texts], ordered=True)
-        if all(_NUMBER.fullmatch(text) for text in texts):
-            if self.sheet.separator != ";" and (
-                unsure := [c for c in cells if re.fullmatch(r"[1-9]\d{0,2},\d{3}", c.text)]
-            ):
-                raise InputError(
-                    f"{self.origin}, {unsure[0].place}: {unsure[0]} has two readings. Write it without a comma."
-                )
-            numbers = np.array([float(text.replace(",", ".")) for text in texts])
+        if all(map(_is_number, cells)):
+            numbers = np.array([self._number(cell) for cell in cells])
             if np.isfinite(numbers).all():
                 return (
                     numbers.astype(int) if (numbers == numbers.round()).all() and abs(numbers).max() < 1e15 else numbers
                 )
-        words = [cell for cell in cells if not _NUMBER.fullmatch(cell.text)]
+        words = [cell for cell in cells if not _is_number(cell)]
         if 0 < len(words) < len(cells) / 2:
             log.warning(
                 f"{self.origin}, {words[0].place}: {words[0]} is no number, so each value of {name} is a group."
             )
         spellings = {text.casefold(): text for text in reversed(texts)}
-        return pd.Categorical([spellings[text.casefold()] for text in texts], ordered=True)
+        levels = [spellings[key] for key in sorted(spellings)]
+        return pd.Categorical([spellings[text.casefold()] for text in texts], levels, ordered=True)
+
+    def _number(self, cell: Cell) -> float | None:
+        """``1.500`` and ``1,500`` are read by the decimal mark that the design's other numbers show."""
+        if not isinstance(cell.value, str) or not (unsure := _TWO_READINGS.fullmatch(cell.value)):
+            return number_in(cell)
+        covariates = (cells for name, cells in self.columns.items() if name != self.key)
+        marks = {mark for cells in covariates for other in cells if (mark := _decimal_mark(other))}
+        if not marks and unsure[1] == "." and self.sheet.separator != ";":
+            marks = {"."}
+        if len(marks) != 1:
+            raise InputError(
+                f"{self.origin}, {cell.place}: {cell} has two readings. Write {cell.text.replace(unsure[1], '')} for "
+                f"thousands, or {cell.text}0 for decimals."
+            )
+        return float(cell.text.replace(unsure[1], "." if unsure[1] in marks else "").replace("−", "-"))
+
+
+def _is_missing(cell: Cell, column: list[str]) -> bool:
+    if cell.text.lower() == "none" or (cell.text in {"-", "−", "–"} and "+" in column):  # the untreated group
+        return False
+    return cell.blank or cell.value == UNCALCULATED or is_missing(cell.text)
+
+
+def _is_number(cell: Cell) -> bool:
+    return bool(_DIGITS.fullmatch(cell.text)) and number_in(cell) is not None
+
+
+def _decimal_mark(cell: Cell) -> str | None:
+    """The one that a typed number can have been written with, if it tells."""
+    if not isinstance(cell.value, str) or not _is_number(cell) or _TWO_READINGS.fullmatch(cell.value):
+        return None
+    marks = re.findall("[.,]", cell.value)
+    return marks[-1] if marks and marks.count(marks[-1]) == 1 else None
 
 
 def _find_header(sheets: list[Sheet], origin: str) -> tuple[Sheet, int]:
