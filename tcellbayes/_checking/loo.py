@@ -14,6 +14,7 @@ from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.reweighting import largest_k
 
 _LEAST_DRAWS = 100
+_CONSTANT = 1e-9  # a log-likelihood that moves less than this moves by rounding
 _SMALL_DIFFERENCE = 4.0  # in elpd; below this the standard error itself is unreliable
 
 
@@ -53,12 +54,24 @@ def leave_one_out(whole: np.ndarray, scored: np.ndarray) -> pd.DataFrame:
     """From log-likelihoods shaped (sample, chain, draw): the `whole` sample is left out, and a part is `scored`."""
     count = whole[0].size
     likelihood = np.exp(whole - whole.max(axis=(1, 2), keepdims=True))
-    efficiency = min(1.0, np.nanmean(array_stats.ess(likelihood, method="mean")) / count)
-    log_weights, pareto_k = array_stats.psislw(whole.reshape(-1, count), r_eff=efficiency)
+    varies = ~(np.ptp(whole, axis=(1, 2)) <= _CONSTANT)
+    efficiency = min(1.0, np.nanmean(array_stats.ess(likelihood[varies], method="mean")) / count) if varies.any() else 1
+    # A sample with one measured gate has frequency 1 in every draw, and leaving it out changes nothing.
+    log_weights, pareto_k = np.full((len(whole), count), -np.log(count)), np.zeros(len(whole))
+    for sample in np.flatnonzero(varies):
+        log_weights[sample], pareto_k[sample] = _smoothed(whole[sample].ravel(), efficiency)
     scored = scored.reshape(-1, count)
     elpd = logsumexp(log_weights + scored, axis=1)
     p_loo = logsumexp(scored, axis=1) - np.log(count) - elpd
     return pd.DataFrame({"elpd": elpd, "p_loo": p_loo, "pareto_k": pareto_k, "k_limit": largest_k(count)})
+
+
+def _smoothed(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, float]:
+    """One sample's log weights and Pareto k. A tail of equal draws, as a stuck chain leaves, has no k."""
+    try:
+        return array_stats.psislw(log_likelihood, r_eff=efficiency)
+    except ValueError:
+        return -log_likelihood - logsumexp(-log_likelihood), np.nan
 
 
 def explain(ranking: Ranking) -> list[str]:

@@ -48,6 +48,14 @@ def test_it_matches_exact_leave_one_out_and_flags_an_outlier():
     assert (found["pareto_k"] < 0.7).all()
 
 
+def test_a_sample_with_one_gate_scores_nothing_and_disturbs_no_other():
+    others = stats.norm.logpdf(np.arange(3.0)[:, None, None], np.random.default_rng(0).normal(size=(2, 500)) / 3)
+    whole = np.concatenate([np.zeros((1, 2, 500)), others])
+    scores = leave_one_out(whole, whole)
+    assert list(scores.loc[0, ["elpd", "p_loo", "pareto_k"]]) == pytest.approx([0, 0, 0])
+    np.testing.assert_allclose(scores[1:], leave_one_out(others, others))
+
+
 def test_the_right_model_wins(theta, tmp_path):
     """A harvest's samples share the misfit, so the evidence grows with the harvests and not with the replicates."""
     data = tb.simulate(theta, [16, 20, 24, 30, 40, 48], 2, 1e4, seed=1, noise_cv=0.1)
