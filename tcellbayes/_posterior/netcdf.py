@@ -49,7 +49,8 @@ def _datasets(group: h5py.Group, outer_axes: dict[Any, str]) -> Iterator[tuple[s
         if item.id not in axes or b"not a netCDF variable" not in item.attrs["NAME"]
     }
     dataset = xr.Dataset(variables, attrs=_attributes(group))
-    labels = [holder.attrs.pop("coordinates", "") for holder in (dataset, *dataset.variables.values())]
+    attributes = [dataset.attrs, *(variable.attrs for variable in dataset.variables.values())]
+    labels = [own.pop("coordinates", "") for own in attributes]
     yield group.name, dataset.set_coords([name for name in " ".join(labels).split() if name in variables])
     for name, item in members.items():
         if name not in arrays:

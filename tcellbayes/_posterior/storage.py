@@ -16,7 +16,7 @@ from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._files.writing import WriteError, refuse_to_replace, write_file
 from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
-from tcellbayes._posterior import netcdf
+from tcellbayes._posterior import netcdf, unsealed
 from tcellbayes._posterior.posterior import Posterior
 
 FORMAT = 3
@@ -60,8 +60,12 @@ def read_tree(path: str | os.PathLike[str]) -> xr.DataTree:
         sealed = content[-_SEAL_BYTES:].startswith(_MARK)
         if sealed and content[-_SEAL_BYTES:] != _seal(memoryview(content)[:-_SEAL_BYTES]):
             raise InputError(f"{path} is damaged: its checksum does not match. Copy it again, or fit again.")
+        if not sealed and unsealed.would_hang(content):
+            raise InputError(f"{path} is truncated or damaged. Copy it again, or fit again.")
         _require_format(path, netcdf.root_attribute(content, _VERSION), sealed)
         tree = netcdf.decode(content)
+        if not sealed and unsealed.has_blanked_draws(tree):
+            raise InputError(f"{path} is damaged: a block of its draws has become zeros. Copy it again, or fit again.")
     del tree.attrs[_VERSION]
     return tree
 

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tcellbayes as tb
-from tcellbayes._posterior import netcdf, storage
+from tcellbayes._posterior import netcdf, storage, unsealed
 
 RELEASED = Path(__file__).parents[1] / "released"
 FULL_DISK = """
@@ -104,6 +104,26 @@ def test_damage_anywhere_is_refused(tmp_path):
             path.write_bytes(copy)
             with pytest.raises(tb.InputError, match=r"fit\.nc.*damaged.*fit again"):
                 tb.load(path)
+
+
+@pytest.mark.parametrize("name", ["fit-1-pymc5.nc", "fit-2-pymc6.nc"])
+def test_blocks_of_zeros_are_seen_without_a_checksum(name, tmp_path):
+    whole, path = (RELEASED / name).read_bytes(), tmp_path / "fit.nc"
+    with h5py.File(RELEASED / name) as file:
+        places = [
+            file[x].id.get_offset() for x in ("posterior/delta", "prior/delta", "posterior_predictive/frequencies")
+        ]
+    for at in [*places, whole.index(b"GCOL") + 16]:  # on the last, HDF5 would never return
+        path.write_bytes(whole[:at] + bytes(1200) + whole[at + 1200 :])
+        with pytest.raises(tb.InputError, match=r"fit\.nc.*damaged.*fit again"):
+            tb.load(path)
+
+
+def test_what_is_zero_in_every_draw_is_no_damage():
+    values = np.zeros((2, 50, 300))
+    values[..., 0] = np.random.default_rng(0).normal(size=(2, 50))
+    draws = xr.Dataset({"some": (("chain", "draw", "x"), values), "all": (("chain", "draw"), np.zeros((2, 50)))})
+    assert not unsealed.has_blanked_draws(xr.DataTree.from_dict({"posterior": draws}))
 
 
 def test_an_earlier_format_that_makes_no_sense_is_refused(tmp_path):
