@@ -12,16 +12,17 @@ import pandas as pd
 from tcellbayes._api.fit import Fit, as_fit
 from tcellbayes._api.model import Model
 from tcellbayes._api.refits import ManyFits
-from tcellbayes._errors import InputError, suggest
+from tcellbayes._errors import InputError, log, suggest
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._experiment.read import read
 from tcellbayes._files.options import Options
-from tcellbayes._files.writing import write_table
+from tcellbayes._files.writing import WriteError, write_table
 from tcellbayes._model.settings import load_settings
 from tcellbayes._posterior.posterior import for_export
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._refits.batch import combined, fit_all, plan
+from tcellbayes._refits.batch import combined, fit_all, plan, with_earlier_names
 from tcellbayes._refits.folder import OVERVIEW, TABLE
+from tcellbayes._refits.likelihoods import mixed_likelihoods
 from tcellbayes._refits.overview import all_findings
 from tcellbayes._refits.store import Folder, study_options
 from tcellbayes._report.pages.page import page_path
@@ -36,10 +37,12 @@ class Batch(ManyFits):
         return self._study.labelled(combined(self._study))
 
     def load(self, name: str) -> Fit:
-        """The fit of that name."""
+        """The fit of that name; from memory, if the disk had no room for it."""
         fits = self._study.fits
         if name not in fits.index:
             raise InputError(f"The batch has no fit named {name!r}. {suggest(str(name), fits.index)}")
+        if name in self._study.unsaved:
+            return Fit(self._study.unsaved[name].posterior)
         if name in self._study.failed:
             raise InputError(f"{name} failed, so there is no fit to load: {fits['error'][name]}")
         return as_fit(fits["file"][name])
@@ -57,7 +60,9 @@ class Batch(ManyFits):
     def __repr__(self) -> str:
         shown = self._study.fits.drop(columns=["error", "file"]).drop(self._study.failed)
         formats = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "divergent": "{:.2%}"}
-        return self._text("Batch", shown.assign(**{name: shown[name].map(f.format) for name, f in formats.items()}))
+        shown = shown.assign(**{name: shown[name].map(f.format) for name, f in formats.items()})
+        noise = {name: settings.noise for name, settings in self._study.settings.items()}
+        return "\n".join([self._text("Batch", shown), *mixed_likelihoods(noise)])
 
 
 def batch(
@@ -113,16 +118,28 @@ def run_batch(
         raise InputError(f"out is {out!r}; give the folder in which to save the fits.")
     sampling = {field.name: keywords[field.name] for field in fields(SamplerOptions) if field.name in keywords}
     settings = load_settings(model, **{name: value for name, value in keywords.items() if name not in sampling})
-    planned = plan(_sources(data), settings, reader, conditions)
+    sources = _sources(data)
+    planned = plan(sources, settings, reader, conditions)
+    if not isinstance(sources, Mapping):
+        planned = with_earlier_names(planned, out)
     result = Batch(fit_all(planned, study_options(out, **sampling), interval, out=out, **running))
-    write_table(for_export(result.summary()), Path(out) / TABLE)
+    try:
+        _write_tables(result, Path(out).expanduser(), running.get("progress", False))
+    except WriteError as error:
+        if not result._study.unsaved:
+            raise WriteError(error.path, error.reason, "The fits are saved, and a rerun reuses them.") from error
+        log.warning(error)  # raising would lose the fits that are only in memory
+    return result
+
+
+def _write_tables(result: Batch, folder: Path, progress: bool) -> None:
     from tcellbayes._report.pages.overview import visit, write_overview
 
-    folder, digests = Path(out).expanduser(), visit(result._study, running.get("progress", False))
+    write_table(for_export(result.summary()), folder / TABLE)
+    digests = visit(result._study, progress)
     if digests:
         write_table(all_findings(digests), folder / "findings.csv")
     write_overview(result._study, digests, folder / OVERVIEW)
-    return result
 
 
 def _sources(data: Any) -> list[Any] | dict[Any, Any]:

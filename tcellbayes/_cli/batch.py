@@ -44,5 +44,6 @@ def _batch(args: argparse.Namespace) -> int:
             progress=True,
         )
     print(result)
-    log.info(f"Wrote overview.html, findings.csv, batch.csv and a folder for each fit to {args.out}.")
+    if not result._study.unsaved:
+        log.info(f"Wrote overview.html, findings.csv, batch.csv and a folder for each fit to {args.out}.")
     return int(result.fits["error"].notna().any())

@@ -65,8 +65,9 @@ def _connect(address: str) -> Any:
         raise InputError(f"--scheduler is empty. {remedy}")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        workers = client.nthreads()
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error}). {remedy}") from None
-    if not client.nthreads():
+    if not workers:
         log.warning(f"The cluster at {address} has no workers yet; the fits wait for them.")
     return client

@@ -18,9 +18,9 @@ from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
-from tcellbayes._refits.folder import stored_fits, stored_seed
+from tcellbayes._refits.folder import is_batch, stored_fits, stored_seed
 from tcellbayes._refits.jobs import Outcome
-from tcellbayes._refits.store import Folder, require_distinct
+from tcellbayes._refits.store import Folder, folder_names, require_distinct
 from tcellbayes._refits.study_results import Kept, Plan, Study, attempt, kept, run_study, tallied
 from tcellbayes._sampler.options import SamplerOptions
 
@@ -35,16 +35,16 @@ def labels(sources: Sequence[Any]) -> list[str]:
         else (f"data{position}",)
         for position, source in enumerate(sources, start=1)
     ]
-    found = []
+    stems = []
     for own in parts:
         depth = 1
         while depth < len(own) and any(other != own and other[-depth:] == own[-depth:] for other in parts):
             depth += 1
-        found.append("-".join(own[-depth:]))
-    counts = Counter(found)
+        stems.append("-".join(own[-depth:]))
+    counts = Counter(stems)
     return [
         label + Path(source).suffix if counts[label] > 1 and isinstance(source, str | os.PathLike) else label
-        for label, source in zip(found, sources, strict=True)
+        for label, source in zip(stems, sources, strict=True)
     ]
 
 
@@ -95,24 +95,50 @@ def _specify(data: Experiment | FaultyConditions, condition: str, settings: Sett
     return Specification(data.select(condition), settings)
 
 
+def with_earlier_names(planned: Plan, folder: Folder) -> Plan:
+    """A file is named by what tells it from the other files, but keeps the name under which the folder has its fit."""
+    stored = stored_fits(folder) if is_batch(folder) else {}
+    new = {name: spec for name, spec in planned.items() if isinstance(spec, Specification) and name not in stored}
+    earlier: dict[str, str] = {}
+    for old, file in stored.items():
+        if not new or old in planned or not isinstance(file, Path):
+            continue
+        saved = attempt(storage.load, file)
+        if isinstance(saved, Posterior) and folder_names([old], file.parents[1])[old] == file.parent.name:
+            data = saved.spec.data
+            for name in [name for name, spec in new.items() if (spec.data._name, spec.data) == (data._name, data)][:1]:
+                log.info(f"{name} keeps its earlier name, {old}.")
+                earlier[name] = old
+                del new[name]
+    return {earlier.get(name, name): entry for name, entry in planned.items()}
+
+
 def fit_all(planned: Plan, options: SamplerOptions, interval: Interval, **running: Any) -> Study:
     """`running` goes to `run_jobs`."""
     for name, entry in planned.items():
         for notice in entry.notices if isinstance(entry, Specification) else ():
             log.warning(f"{name}: {notice}")
-    return run_study(planned, lambda _, posterior: _kept(posterior, interval), _COLUMNS, options, interval, **running)
+    study = run_study(planned, lambda _, posterior: _kept(posterior, interval), _COLUMNS, options, interval, **running)
+    for name, unsaved in study.unsaved.items():  # the files are what a batch is for
+        study.fits["error"] = study.fits["error"].astype(object).mask(study.fits.index == name, unsaved.why)
+    return study
 
 
 def reopen(folder: Folder, interval: Interval) -> Study:
     """The batch that a folder holds. A fit that cannot be read counts as failed."""
     outcomes = []
     for name, file in counted("Reading the fits", stored_fits(folder).items(), True):
-        found = attempt(storage.load, file) if isinstance(file, Path) else file
-        if isinstance(found, Posterior):
-            outcomes.append(Outcome(name, _kept(found, interval), path=Path(file), reused=True))
+        summary = attempt(_reread, file, interval) if isinstance(file, Path) else file
+        if isinstance(summary, Kept):
+            outcomes.append(Outcome(name, summary, path=Path(file), reused=True))
         else:
-            outcomes.append(Outcome(name, error=str(found)))
+            outcomes.append(Outcome(name, error=str(summary)))
     return tallied(outcomes, _COLUMNS, interval, stored_seed(folder) or 0)
+
+
+def _reread(file: Path, interval: Interval) -> Kept:
+    with storage.reading(file):  # damage to a file without a checksum may show only in its summary
+        return _kept(storage.load(file), interval)
 
 
 def _kept(posterior: Posterior, interval: Interval) -> Kept:

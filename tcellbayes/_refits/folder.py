@@ -24,11 +24,11 @@ def stored_fits(folder: Folder) -> dict[str, Path | str]:
     files = {path.parent.name: path for path in sorted(folder.glob("*/fit.nc"))}
     if not files:
         raise InputError(f"{folder} holds no NAME/fit.nc. Give the folder that batch wrote (its out=, or --out).")
-    errors, found = _last_run(folder), dict[str, Path | str]()
-    for name, place in folder_names(list(errors)).items():
+    errors, fits = _last_run(folder), dict[str, Path | str]()
+    for name, place in folder_names(list(errors), folder).items():
         file = files.pop(place, None)
-        found[name] = errors[name] or file or "Its fit.nc is missing."
-    return found | {name: file for name, file in files.items() if name not in found}
+        fits[name] = errors[name] or file or "Its fit.nc is missing."
+    return fits | {name: file for name, file in files.items() if name not in fits}
 
 
 def stored_seed(folder: Folder) -> int | None:

@@ -1,15 +1,16 @@
 """Many fits, here or on any `concurrent.futures.Executor`. Only the calling process touches the disk."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from tcellbayes._errors import InputError, log
+from tcellbayes._files.writing import WriteError
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._progress import counted
@@ -35,6 +36,13 @@ class Job:
         return replace(self.options, seed=named_seed(self.options.seed, self.name))
 
 
+class Unsaved(NamedTuple):
+    """A fit that its folder did not take, and which therefore stays in memory."""
+
+    posterior: Posterior
+    why: str
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What `keep` made of a job's posterior, or else why there is none."""
@@ -44,6 +52,7 @@ class Outcome:
     error: str | None = None
     path: Path | None = None
     reused: bool = False
+    unsaved: Unsaved | None = None
 
 
 def run_jobs(
@@ -63,11 +72,21 @@ def run_jobs(
     outcomes: dict[str, Outcome] = {}
     waiting: dict[Future[Sampled], Job] = {}
 
+    def save_the_unsaved() -> None:
+        for name, outcome in outcomes.items():
+            if outcome.unsaved:
+                path, unsaved = _save(store, name, outcome.unsaved.posterior)
+                outcomes[name] = replace(outcome, path=path, unsaved=unsaved)
+
     def settle(job: Job, obtain: Callable[[], Sampled], reused: bool = False) -> None:
         try:
             posterior = Posterior(job.spec, *obtain())
-            path = store.path(job.name) if reused else store.save(job.name, posterior)
-            outcomes[job.name] = Outcome(job.name, keep(job, posterior), None, path, reused)
+            path, unsaved = (store.path(job.name), None) if reused else _save(store, job.name, posterior)
+            if unsaved:
+                log.warning(f"{unsaved.why} If you make room while the fits run, that is done for you.")
+            elif not reused:
+                save_the_unsaved()
+            outcomes[job.name] = Outcome(job.name, keep(job, posterior), None, path, reused, unsaved)
         except Exception as error:
             outcomes[job.name] = failure(job.name, error)
 
@@ -90,12 +109,23 @@ def run_jobs(
         finally:
             for future in waiting:
                 future.cancel()
+    save_the_unsaved()
     return [outcomes[job.name] for job in jobs]
+
+
+def _save(store: Store, name: str, posterior: Posterior) -> tuple[Path | None, Unsaved | None]:
+    try:
+        return store.save(name, posterior), None
+    except WriteError as error:
+        return None, Unsaved(posterior, str(error))
 
 
 def failure(name: str, error: Exception) -> Outcome:
     """Tell the user of a failure, and record it."""
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".removesuffix(": ")
+    if isinstance(error, CancelledError | BrokenExecutor):
+        text = f"The cluster or pool of workers was lost. Run this again to resume. {error}".strip()
+    else:
+        text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}".removesuffix(": ")
     log.warning(f"{name} failed: {text}")
     return Outcome(name, error=text)
 
@@ -113,9 +143,9 @@ def _as_executor(executor: Any) -> Executor | None:
 def _submit(pool: Executor, spec: Specification, options: SamplerOptions) -> Future[Sampled]:
     try:
         return pool.submit(_fit, spec, options, 1)
-    except RuntimeError as error:  # the pool is broken or shut down; what it has finished must still be saved
+    except Exception as error:  # each kind of pool has its own; what it has finished must still be saved
         refused: Future[Sampled] = Future()
-        refused.set_exception(error)
+        refused.set_exception(BrokenExecutor(f"({type(error).__name__}: {error})"))
         return refused
 
 

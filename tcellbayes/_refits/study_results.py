@@ -1,17 +1,19 @@
 """What every study of many fits reports: its own table, and what became of each fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import listing
+from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._refits.jobs import Job, Outcome, failure, run_jobs
+from tcellbayes._refits.jobs import Job, Outcome, Unsaved, failure, run_jobs
+from tcellbayes._refits.likelihoods import mixed_models
 from tcellbayes._sampler.options import SamplerOptions
 
 T = TypeVar("T")
@@ -24,12 +26,13 @@ class Kept(NamedTuple):
 
     table: pd.DataFrame
     status: dict[str, float]
+    settings: Settings
 
 
 def kept(posterior: Posterior, table: pd.DataFrame, **status: float) -> Kept:
-    found = posterior.convergence
-    diagnostics = {name: getattr(found, name) for name in _DIAGNOSTICS}
-    return Kept(table, {"converged": bool(found.passed), **diagnostics, **status})
+    convergence = posterior.convergence
+    diagnostics = {name: getattr(convergence, name) for name in _DIAGNOSTICS}
+    return Kept(table, {"converged": bool(convergence.passed), **diagnostics, **status}, posterior.spec.settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class Study:
     fits: pd.DataFrame
     interval: Interval
     seed: int
+    settings: dict[str, Settings] = field(default_factory=dict)
+    unsaved: dict[str, Unsaved] = field(default_factory=dict)
 
     @property
     def failed(self) -> list[str]:
@@ -55,10 +60,13 @@ class Study:
         return f"{len(self.fits)} fit{'s' * (len(self.fits) != 1)}: {', '.join(parts)}"
 
     def troubles(self) -> list[str]:
-        """A line on the fits that did not converge, and one on each kind of failure."""
+        """Lines on the fits that did not converge, on each kind of failure, and on models that differ."""
         lines = [f"Not converged, and included all the same: {listing(self.unconverged)}."] if self.unconverged else []
-        by_error = self.fits.groupby("error", sort=False).groups
-        return lines + [f"Failed, with no result: {listing(names)}: {error}" for error, names in by_error.items()]
+        by_error = self.fits.drop(list(self.unsaved)).groupby("error", sort=False).groups
+        lines += [f"Failed, with no result: {listing(names)}: {error}" for error, names in by_error.items()]
+        if self.unsaved:
+            lines.append(f"NOT SAVED: {listing(self.unsaved)}. Make room in the folder, and run this again.")
+        return lines + mixed_models(self.settings)
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """Name the interval, and any trouble, in the corner where pandas shows them."""
@@ -105,4 +113,6 @@ def tallied(outcomes: Sequence[Outcome], columns: Sequence[str], interval: Inter
         given = pd.Series(texts, fits.index, object)
         fits[column] = given.astype(str).where(given.notna())  # pandas 2 would make a word of None
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    return Study(table.reindex(columns=["name", *columns, "converged"]), fits, interval, seed)
+    settings = {outcome.name: outcome.result.settings for outcome in outcomes if outcome.error is None}
+    unsaved = {outcome.name: outcome.unsaved for outcome in outcomes if outcome.unsaved}
+    return Study(table.reindex(columns=["name", *columns, "converged"]), fits, interval, seed, settings, unsaved)
