@@ -12,6 +12,7 @@ _HOMES = {
     "InputError": "_errors",
     "Model": "_api.model",
     "Parameters": "_process.parameters",
+    "assay": "_api.assay",
     "batch": "_api.batch",
     "compare": "_api.comparison",
     "compare_models": "_api.ranking",

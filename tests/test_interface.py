@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import tcellbayes as tb
+from tcellbayes._api.assay import Assay
 from tcellbayes._api.batch import Batch
 from tcellbayes._api.checking import Recovery, Validation
 from tcellbayes._api.comparison import Comparison
@@ -22,6 +23,7 @@ from tcellbayes._posterior.verdict import Verdict
 from tcellbayes._sampler.maximum_likelihood import MaximumLikelihood
 
 RESULTS = (
+    Assay,
     Batch,
     Comparison,
     Effects,

@@ -1,4 +1,4 @@
 """Simulated experiments in continuous time, with known findings. They share no formula or code with the package.
 
-`plates` and `transfers` each offer `Settings`, `varied(seed)`, `simulate(settings, seed)` and `truth(settings)`.
+Each but `lines` offers `Settings`, `varied(seed)`, `simulate(settings, seed)` and `truth(settings)`.
 """

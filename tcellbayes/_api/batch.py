@@ -13,11 +13,12 @@ from tcellbayes._api.fit import Fit, as_fit
 from tcellbayes._api.model import Model
 from tcellbayes._api.refits import ManyFits
 from tcellbayes._errors import InputError, log, suggest
-from tcellbayes._experiment.experiment import Experiment
+from tcellbayes._experiment.experiment import ONE_HARVEST, Experiment
 from tcellbayes._experiment.read import read
 from tcellbayes._files.options import Options
 from tcellbayes._files.writing import WriteError, write_table
 from tcellbayes._model.settings import load_settings
+from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import for_export
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._refits.batch import combined, fit_all, plan, with_earlier_names
@@ -122,6 +123,8 @@ def run_batch(
     planned = plan(sources, settings, reader, conditions)
     if not isinstance(sources, Mapping):
         planned = with_earlier_names(planned, out)
+    if any(isinstance(spec, Specification) and spec.data._has_one_harvest for spec in planned.values()):
+        log.warning(ONE_HARVEST)
     result = Batch(fit_all(planned, study_options(out, **sampling), interval, out=out, **running))
     try:
         _write_tables(result, Path(out).expanduser(), running.get("progress", False))

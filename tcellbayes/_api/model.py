@@ -12,7 +12,7 @@ import xarray as xr
 from tcellbayes import _checks as check
 from tcellbayes._api.fit import Fit
 from tcellbayes._errors import log
-from tcellbayes._experiment.experiment import Experiment
+from tcellbayes._experiment.experiment import ONE_HARVEST, Experiment
 from tcellbayes._experiment.read import read
 from tcellbayes._libraries import import_safely
 from tcellbayes._model.description import describe
@@ -50,6 +50,8 @@ class Model:
         chosen = load_settings(model, **settings)
         self._spec = Specification(data if isinstance(data, Experiment) else read(data), chosen)
         self._spec.announce()
+        if self.data._has_one_harvest:
+            log.warning(ONE_HARVEST)
 
     @property
     def data(self) -> Experiment:

@@ -4,6 +4,7 @@
 COMMANDS = (
     "reading",
     "peaks",
+    "assay",
     "fitting",
     "reporting",
     "sensitivity",

@@ -3,7 +3,7 @@
 import argparse
 import re
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tcellbayes._cli.options import Commands, Once, add_condition_option, print_table
 from tcellbayes._errors import InputError, log
@@ -66,9 +66,13 @@ def read_from(args: argparse.Namespace, path: str) -> "Experiment":
 def _load(args: argparse.Namespace, path: str) -> "Experiment":
     from tcellbayes._experiment.read import load
 
+    return load(path, Options(**reading_keywords(args)), Findings())
+
+
+def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The reading flags as keywords of `tcellbayes.read`."""
     given = {field.name: getattr(args, field.name) for field in fields(Options)}
-    given["columns"] = _column_map(args.columns) if args.columns else None
-    return load(path, Options(**given), Findings())
+    return given | {"columns": _column_map(args.columns) if args.columns else None}
 
 
 def _column_map(flags: list[str]) -> dict[str, str]:
@@ -83,6 +87,8 @@ def _column_map(flags: list[str]) -> dict[str, str]:
 
 
 def _check(args: argparse.Namespace) -> None:
+    from tcellbayes._experiment.experiment import ONE_HARVEST
+
     if args.tidy:
         print_table(read_from(args, args.data)._to_complete_frame())
         return
@@ -90,3 +96,5 @@ def _check(args: argparse.Namespace) -> None:
     print(repr(data))
     if len(data.conditions) > 1:
         print("A fit takes one condition: choose it with --condition.")
+    if data._has_one_harvest:
+        print(ONE_HARVEST)

@@ -29,14 +29,20 @@ def settle_conventions(table: Table, options: Options, findings: Findings) -> De
     return numbers.decimal
 
 
-def assemble(table: Table, options: Options, decimal: Decimal, findings: Findings) -> tuple[pd.DataFrame, Unit]:
-    """The tidy table and its unit, or an error that lists every mistake."""
+def assemble(
+    table: Table, options: Options, decimal: Decimal, findings: Findings, *, harvest: bool = False
+) -> tuple[pd.DataFrame, Unit]:
+    """The tidy table and its unit, or an error that lists every mistake.
+
+    For the `harvest` of an assay, the index is the position of each record, and wells need not have the same gates.
+    """
     records, numbers = table.records, Numbers((), decimal, findings)
     frame = _parse(table, options, numbers, findings)  # its index is the position of each record
     _check_limits(frame, records, findings)
     _check_duplicates(frame, table, findings)
     _check_overlaps(frame, records, findings)
-    _check_pooling(frame, records, findings)
+    if not harvest:
+        _check_pooling(frame, records, findings)
     frame = _without_empty_samples(frame, records, findings)
     by_beads = scales_by_beads(options) and not table.scaled
     unit = options.unit or table.declared_unit
@@ -61,6 +67,8 @@ def assemble(table: Table, options: Options, decimal: Decimal, findings: Finding
         else:
             frame = scaling.by_dilution(frame, records, unit, numbers, findings)
     findings.raise_problems()
+    if harvest:
+        return frame, unit
     _note_gaps(frame, findings)
     return without_idle_through(frame).reset_index(drop=True), unit
 

@@ -13,7 +13,12 @@ from tcellbayes._files.labels.vocabulary import DEFAULT_SOURCE
 from tcellbayes._files.options import Unit
 from tcellbayes._files.sheets.cells import option
 
-__all__ = ["DEFAULT_SOURCE", "Experiment", "Unit"]
+__all__ = ["DEFAULT_SOURCE", "ONE_HARVEST", "Experiment", "Unit"]
+
+ONE_HARVEST = (
+    "One harvest cannot give rates or timing, so most findings of a fit rest on the prior. "
+    "`tcellbayes assay` (tb.assay in Python) gives its division indices, suppression and IC50 in seconds."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +55,10 @@ class Experiment:
     def _name(self) -> str:
         """The origin without its folder, for results that will be shared."""
         return PureWindowsPath(self.origin).name  # takes either separator
+
+    @property
+    def _has_one_harvest(self) -> bool:
+        return sum(time > 0 for time in self.times) == 1
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -99,7 +108,7 @@ class Experiment:
         if len(self.conditions) > 1:
             raise InputError(
                 f"{self.origin}: holds {len(self.conditions)} conditions: {', '.join(self.conditions)}. "
-                f"Choose one with {option('condition')}."
+                f"Choose one with {option('condition')}." + f" {ONE_HARVEST}" * self._has_one_harvest
             )
 
     def _rows(self) -> pd.DataFrame:

@@ -65,6 +65,13 @@ class Options:
             object.__setattr__(self, "beads_added", _beads(self.beads_added))
 
 
+@dataclass(frozen=True)
+class HarvestOptions(Options):
+    """For an assay, whose table needs no time, and whose records keep all the columns of their row."""
+
+    labels: tuple[tuple[str, str], ...] = ()  # the role and header of each column that the user named
+
+
 def _beads(given: Any) -> float:
     try:
         number = float(given)

@@ -10,6 +10,7 @@ from tcellbayes._files.options import TimeUnit, Unit
 from tcellbayes._files.sheets.cells import Cell, Findings
 
 Labels = dict[str, Cell]  # by role
+COLUMN = "column "  # before its header, the role of a cell that is kept for `Record.columns`
 
 
 class Record(NamedTuple):
@@ -31,6 +32,7 @@ class Record(NamedTuple):
     span: int = 1  # the generations in its gate, however they are renumbered
     total: Cell | None = None  # the cells of which `value` is a percentage
     total_events: Cell | None = None
+    columns: tuple[tuple[str, Cell], ...] = ()  # for an assay: the headers and cells that describe the sample
 
     @property
     def sample(self) -> tuple[str | float | None, ...]:
@@ -56,6 +58,7 @@ def record(value: Cell, gate: Gate, labels: Labels) -> Record:
         span=gate.generation.span,
         total=get("total"),
         total_events=get("total_events"),
+        columns=tuple((role.removeprefix(COLUMN), cell) for role, cell in labels.items() if role.startswith(COLUMN)),
     )
 
 

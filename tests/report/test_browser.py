@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import tcellbayes as tb
+from tests.assay.tables import table
 from tests.studies import HOSTILE, moved, write_batch
 
 UNFOLD = "document.querySelectorAll('details').forEach(part => part.open = true)"
@@ -51,8 +52,20 @@ def effects_page(study):
     return study[1].report(study[2] / "effects.html")
 
 
+@pytest.fixture(scope="module")
+def assay_page(tmp_path_factory):
+    """Hostile names of donors, of groups, of the control and of the doses' column and unit."""
+    donors, doses = {HOSTILE: [1.6, 1.1, 0.5], "w" * 150: [1.2, 0.9, 0.3]}, ["<script>", "1 u<i>$", "4 u<i>$"]
+    wells = table(donors, doses, HOSTILE)
+    frame = pd.concat([wells.assign(Group=HOSTILE), wells[wells[HOSTILE] != doses[1]].assign(Group="w" * 150)])
+    found = tb.assay(frame, HOSTILE, "Donor", "<script>", seed=1)
+    return found.report(tmp_path_factory.mktemp("assay") / "assay.html")
+
+
 @pytest.mark.parametrize("width", [1280, 375])
-@pytest.mark.parametrize(("name", "pictures"), [("odd_report", 6), ("overview", 2), ("effects_page", 3)])
+@pytest.mark.parametrize(
+    ("name", "pictures"), [("odd_report", 6), ("overview", 2), ("effects_page", 3), ("assay_page", 2)]
+)
 def test_the_page_loads_whole_with_no_outside_request(browser, request, name, pictures, width):
     address = request.getfixturevalue(name).as_uri()
     page, requests, complaints = browser.new_page(viewport={"width": width, "height": 800}), [], []

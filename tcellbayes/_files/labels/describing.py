@@ -5,12 +5,15 @@ from tcellbayes._files.labels.factors import factor_roles
 from tcellbayes._files.labels.headers import Header, check_columns, no_column
 from tcellbayes._files.labels.unread import note_unused_columns
 from tcellbayes._files.labels.vocabulary import LABEL_ROLES, fold, organ_of, words
-from tcellbayes._files.options import Options
-from tcellbayes._files.records import Labels, Table
+from tcellbayes._files.options import HarvestOptions, Options
+from tcellbayes._files.records import COLUMN, Labels, Table
 from tcellbayes._files.sheets.cells import Cell, Findings, Row, listing, option
 
 Entry = tuple[Row, int]  # a row, and which series of columns in it
 
+NO_TIME = "1.00 hours"  # stands in for the time of an assay that gives none
+
+_OR_ASSAY = "A single harvest needs no time in `tcellbayes assay` (tb.assay in Python)."
 _BY_NAME = (
     f"Give a pattern such as '{{time}}_{{compartment}}_{{replicate}}*' with {option('pattern')}, "
     f"a sample sheet with {option('samples')}, or a column with {option('columns')}."
@@ -32,17 +35,19 @@ def describe(
             findings.pass_over(cells, f"Left out, because they do not fit {what}: {listing(left_out, 20)}.", warn=True)
         entries = {e: own | described.labels[names[e]] for e, own in entries.items() if names[e] in described.labels}
         roles = next(iter(described.labels.values()))
-        findings.note(f"From {what}: {', '.join(roles)}.")
+        findings.note(f"From {what}: {', '.join(role for role in roles if not role.startswith(COLUMN))}.")
         table.time_unit = described.time_unit if "time" in roles else table.time_unit
 
+    if isinstance(options, HarvestOptions):
+        entries = {entry: {"time": header.row.first._replace(value=NO_TIME)} | own for entry, own in entries.items()}
     roles = next(iter(entries.values()))
     if not names:
         if "time" not in roles:
-            findings.refuse(header.row.first, no_column(header, "time"))
+            findings.refuse(header.row.first, f"{no_column(header, 'time')} {_OR_ASSAY}")
         return entries
     name = roles["sample"]
     if "time" not in roles:
-        findings.refuse(name, f"nothing gives the time of sample {name}. {_BY_NAME}")
+        findings.refuse(name, f"nothing gives the time of sample {name}. {_BY_NAME} {_OR_ASSAY}")
     organs = {organ_of(word) for text in {names[e].text for e in entries} for word in words(text).split()} - {None}
     if "compartment" not in {*roles, *header.settled} and len(organs) > 1:
         findings.refuse(name, f"the sample names hold organs, and nothing says which is which. {_BY_NAME}")
@@ -67,12 +72,12 @@ def _descriptions(
     check_columns([header, sheet] if sheet else [header], options)
     if not names and (options.pattern or sheet):
         findings.refuse(header.row.first, no_column(header, "sample"))
-    found = {}
+    found, keep = {}, isinstance(options, HarvestOptions)
     if options.pattern:
-        found[f"the pattern {options.pattern!r}"] = samples.from_pattern(names, options.pattern)
+        found[f"the pattern {options.pattern!r}"] = samples.from_pattern(names, options.pattern, keep=keep)
     if sheet:
         roles = (*LABEL_ROLES, *factor_roles(options))
-        found["the sample sheet"] = samples.from_sample_sheet(names, sheet, findings, roles)
+        found["the sample sheet"] = samples.from_sample_sheet(names, sheet, findings, roles, keep=keep)
         used = {sheet.corner.column} | {cell.column for cell in sheet.row if cell in findings.accounted}
         note_unused_columns(sheet, sheet.body, used, findings, " in the sample sheet")
     return found

@@ -23,7 +23,7 @@ from tcellbayes._files.labels.vocabulary import (
     split_statistic,
     time_unit_of,
 )
-from tcellbayes._files.options import Options, TimeUnit
+from tcellbayes._files.options import HarvestOptions, Options, TimeUnit
 from tcellbayes._files.records import Labels
 from tcellbayes._files.sheets.cells import Cell, Findings, Row, Sheet, listing, option, quote
 
@@ -227,6 +227,11 @@ def _interpret(row: Row, options: Options) -> Header:
                 header.candidates[role].append((-1, cell))
                 header.time_unit = time_unit_of(key) if role == "time" else header.time_unit
     header.settled = {role for key in wanted if (role := _role(key))}
+    for role, name in options.labels if isinstance(options, HarvestOptions) else ():
+        for cell in set(_named(row, name)[:1]) - taken:
+            taken.add(cell)
+            header.candidates[role].append((-1, cell))
+    joined = ("replicate", "condition") if isinstance(options, HarvestOptions) else ()
     for cell in row:
         if cell in taken:
             continue
@@ -234,7 +239,7 @@ def _interpret(row: Row, options: Options) -> Header:
             if not _is_in_the_margin(cell, gate, header):
                 header.gates[cell] = gate
         elif (found := role_of(cell.text)) and found[0] not in header.settled:
-            header.candidates[found[0]].append((found[1], cell))
+            header.candidates[found[0]].append((-1 if found[0] in joined else found[1], cell))
     return header
 
 

@@ -8,6 +8,7 @@ from tcellbayes._files.labels import samples
 from tcellbayes._files.labels.describing import Entry, describe
 from tcellbayes._files.labels.headers import Header, is_units_row
 from tcellbayes._files.labels.quantities import is_count, is_time
+from tcellbayes._files.labels.repeats import Columns, add_telling_columns
 from tcellbayes._files.labels.unread import note_unused_columns
 from tcellbayes._files.labels.vocabulary import (
     LABEL_ROLES,
@@ -22,12 +23,10 @@ from tcellbayes._files.labels.vocabulary import (
     time_unit_of,
     unit_of,
 )
-from tcellbayes._files.options import CHOICES, Options, Unit
-from tcellbayes._files.records import Labels, Table, carry_forward
+from tcellbayes._files.options import CHOICES, HarvestOptions, Options, Unit
+from tcellbayes._files.records import COLUMN, Labels, Table, carry_forward
 from tcellbayes._files.sheets.cells import Cell, Findings, Row, listing
 from tcellbayes._files.sheets.loading import check_size
-
-Columns = dict[str, list[Cell]]
 
 
 def labelled_rows(
@@ -60,14 +59,19 @@ def labelled_rows(
         findings.warn(f"The multiplier in {values[0]} was not applied. Multiply out if totals matter.")
     if "compartment" not in columns and "compartment" not in header.settled:
         columns |= _column_of_organs(header, columns, rows, findings)
+    add_telling_columns(header, columns, rows, findings)
 
     own: dict[Row, Labels] = {row: {} for row in rows}
+    kept = _describing_columns(header, columns, values) if isinstance(options, HarvestOptions) else []
+    for row in rows:
+        own[row] |= {COLUMN + head.text: row[head.column] for head in kept}
     for role, heads in columns.items():
         parts = [[row[cell.column] for row in rows] for cell in heads]
         if role in LABEL_ROLES and not header.is_flowjo:
             parts = [carry_forward(part, role, findings) for part in parts]
         for row, *cells in zip(rows, *parts, strict=True):
             own[row][role] = samples.joined(cells)
+            own[row] |= {COLUMN + head.text: cell for head, cell in zip(heads, cells, strict=True) if head in kept}
     entries = {
         (row, index): combined(header.labels, own[row], labels) for row in rows for index, labels in enumerate(series)
     }
@@ -80,6 +84,12 @@ def labelled_rows(
     )
     table.unused = note_unused_columns(header, rows, labelling | {cell.column for cell in values}, findings)
     return table, entries
+
+
+def _describing_columns(header: Header, columns: Columns, values: list[Cell]) -> list[Cell]:
+    """The headers of the labels and of the columns that are not understood."""
+    measures = {head for role, heads in columns.items() if role not in (*LABEL_ROLES[1:], "sample") for head in heads}
+    return [head for head in header.row if head not in {*measures, *values, *header.gates}]
 
 
 def combined(*sources: Labels) -> Labels:

@@ -8,7 +8,7 @@ from tcellbayes._errors import InputError, suggest
 from tcellbayes._files.labels.headers import Header, find_header
 from tcellbayes._files.labels.vocabulary import LABEL_ROLES, fold, role_of, time_unit_of
 from tcellbayes._files.options import Options, TimeUnit
-from tcellbayes._files.records import Labels
+from tcellbayes._files.records import COLUMN, Labels
 from tcellbayes._files.sheets.cells import Cell, Findings, Row, listing, option
 from tcellbayes._files.sheets.loading import load_sheets
 
@@ -27,8 +27,8 @@ def joined(cells: Sequence[Cell]) -> Cell:
     return cells[0]._replace(value=" / ".join(cell.text for cell in cells if not cell.blank))
 
 
-def from_pattern(names: list[Cell], pattern: str) -> Described:
-    """Match names against a pattern such as ``{condition}_d{time}_{organ}_{mouse}*``."""
+def from_pattern(names: list[Cell], pattern: str, *, keep: bool = False) -> Described:
+    """Match names against a pattern such as ``{condition}_d{time}_{organ}_{mouse}*``. `keep` makes columns of it."""
     parts = re.split(r"\{([^{}]*)\}", _stem(pattern))
     literals, fields = parts[::2], parts[1::2]
     roles = [(role_of(name) or ("", 0))[0] for name in fields]
@@ -48,6 +48,8 @@ def from_pattern(names: list[Cell], pattern: str) -> Described:
     for cell in names:
         if match := re.fullmatch(expression, _stem(cell.text)[:255], re.IGNORECASE):
             labels[cell] = {role: cell._replace(value=v) for role, v in zip(roles, match.groups(), strict=True)}
+            if keep:
+                labels[cell] |= {COLUMN + name: labels[cell][role] for name, role in zip(fields, roles, strict=True)}
     unit = None
     if "time" in roles:
         at = roles.index("time")
@@ -71,12 +73,14 @@ def find_sample_sheet(options: Options, findings: Findings) -> Header:
 
 
 def from_sample_sheet(
-    names: list[Cell], header: Header, findings: Findings, roles: tuple[str, ...] = LABEL_ROLES
+    names: list[Cell], header: Header, findings: Findings, roles: tuple[str, ...] = LABEL_ROLES, *, keep: bool = False
 ) -> Described:
-    """Look names up, in any letter case and with or without ``.fcs``."""
+    """Look names up, in any letter case and with or without ``.fcs``. `keep` adds each column under its header."""
     columns = header.choose(("sample", *roles), findings)
     key = columns.pop("sample", [header.corner])[0].column
     findings.accounted.update([header.row[key]], *columns.values())
+    if keep:
+        columns |= {COLUMN + head.text: [head] for head in header.row if head not in columns.get("time", [])}
     rows: dict[str, Row] = {}
     for row in header.body:
         if not row[key].blank and (first := rows.setdefault(fold(_stem(row[key].text)), row)) is not row:

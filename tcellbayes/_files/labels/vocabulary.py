@@ -170,6 +170,19 @@ def plays(text: str, *roles: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
+def names_dose(header: str) -> bool:
+    """Whether a header could be that of a dose: ``Treg:Teff``, ``E:T ratio``, ``Conc. (nM)``, ``IL-2 (U/ml)``."""
+    ratio = r"^[^\W\d][\w+ -]*: ?[^\W\d][\w+ -]*$|treg\w* ?/ ?\w|\w ?/ ?treg"
+    unit = r"(?<![^\W_])(?:[pnμum]m|[pnμum]g ?/ ?ml|i?u ?/ ?ml)[)\]]?$"
+    named = re.search(r"\b(?:ratios?|doses?|conc|concentrations?)\b", words(header))
+    return len(header) <= 60 and bool(named or re.search(f"{ratio}|{unit}", fold(header)))
+
+
+def names_donor(header: str) -> bool:
+    return role_of(header) == ("replicate", 1)
+
+
+@lru_cache(maxsize=4096)
 def time_unit_of(text: str) -> TimeUnit | None:
     """The unit of time that a header or a suffix names."""
     for word in words(text).split():

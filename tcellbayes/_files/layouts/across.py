@@ -7,12 +7,13 @@ from itertools import count
 from tcellbayes._files.labels.factors import Count, factor_roles, with_factors
 from tcellbayes._files.labels.headers import Header, no_column
 from tcellbayes._files.labels.quantities import is_count, is_time
-from tcellbayes._files.labels.rows import Columns, combined, labelled_rows
+from tcellbayes._files.labels.repeats import Columns, count_distinct
+from tcellbayes._files.labels.rows import combined, labelled_rows
 from tcellbayes._files.labels.side_by_side import group_names, labels_of, role_of_names, subcolumns
 from tcellbayes._files.labels.vocabulary import LABEL_ROLES, fold, is_summary, measure_of, plays, role_of, time_unit_of
 from tcellbayes._files.layouts.reports import choose_rows
 from tcellbayes._files.layouts.tables import SHARED_ROLES, gate_in
-from tcellbayes._files.options import Options
+from tcellbayes._files.options import HarvestOptions, Options
 from tcellbayes._files.records import Labels, Table
 from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
 
@@ -49,6 +50,7 @@ def read_across(gates: Cell, header: Header, options: Options, findings: Finding
     groups = groups_over(header, heads)
     group_role = _role_of_groups(groups, heads, "time" in {*columns, *header.labels}) if groups else None
     timed = "time" in {*columns, *header.labels, group_role}
+    timed |= isinstance(options, HarvestOptions) and role_of_names([head.text for head in heads]) != "time"
     role, heads = _role_of_heads(header, heads, timed, options, findings)
     if groups:
         findings.pass_over(header.above[-1], f"The names over the headers were taken as {group_role}s.", warn=True)
@@ -112,7 +114,7 @@ def _role_of_heads(
         return "sample", heads
     if timed:
         role = role_of_names([head.text for head in heads])
-        if role is None and "replicate" in header.candidates:
+        if role is None and "replicate" in header.candidates and not isinstance(options, HarvestOptions):
             findings.refuse(header.row.first, no_column(header, "count"))
         role = "condition" if role in {None, "time"} else role
         findings.warn(
@@ -147,17 +149,9 @@ def _add_unknown_labels(header: Header, columns: Columns, first: Cell, findings:
     """A column left of the samples is part of the condition, if rows would otherwise be duplicates."""
     rows = [row for row in header.body if len(row) > 1]
     known = [cell for cells in columns.values() for cell in cells]
-
-    def distinct(cells: list[Cell]) -> int:
-        filled, seen = dict.fromkeys(cells, ""), set()
-        for row in rows:
-            filled = {cell: fold(row[cell.column].text) or filled[cell] for cell in cells}
-            seen.add(tuple(filled.values()))
-        return len(seen)
-
     for cell in header.row:
         free = cell.column < first.column and cell not in known and "condition" not in header.settled
-        if free and not role_of(cell.text) and distinct([*known, cell]) > distinct(known):
+        if free and not role_of(cell.text) and count_distinct(rows, [*known, cell]) > count_distinct(rows, known):
             findings.warn(f"The column {cell} was taken as part of the condition. If not, use {option('columns')}.")
             columns["condition"] = sorted([*columns.get("condition", []), cell], key=lambda head: head.column)
             known.append(cell)

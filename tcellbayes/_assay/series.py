@@ -1,0 +1,219 @@
+"""One group's wells, from the means of each donor to the draws of what is claimed about the group."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tcellbayes._assay.curve import Curve
+from tcellbayes._assay.design import Design
+from tcellbayes._assay.wells import Wells
+from tcellbayes._files.sheets.cells import Findings, listing
+from tcellbayes._libraries import import_safely
+from tcellbayes._quantities.indices import INDICES
+
+DRAWS = 20_000
+UNDIVIDED = 0.05  # a division index that spill from the undivided gate would give
+_OWN_SCATTER = 4  # units from which a level's scatter is its own, and not pooled over the levels
+_RANGES = {"percent_divided": (0, 100), "division_index": (0, np.inf)}  # the other indices are at least 1
+
+
+class Estimate(NamedTuple):
+    quantity: str
+    level: str
+    centre: float
+    draws: np.ndarray  # NaN, if nothing shows the uncertainty
+    donors: int
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    group: str
+    responses: pd.DataFrame  # the division index by donor and level
+    controls: pd.Series  # by donor: that against which suppression is measured, where there is one
+    estimates: list[Estimate]
+    curve: Curve | None
+
+    @property
+    def suppression(self) -> pd.DataFrame:
+        """By donor and level."""
+        return 100 * (1 - self.responses.div(self.controls, axis=0).reindex(self.responses.index))
+
+
+def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Generator, findings: Findings) -> Series:
+    table = wells.table.loc[design.members(group).index.intersection(wells.table.index, sort=False)]
+    levels = [level for level in design.levels if level in set(table["level"])]
+    where, control = f"In {group!r}: " * (len(design.groups) > 1), design.control
+    responses = _by_donor(table, "division_index", levels)
+    several = len(responses) > 1
+    means = {name: _means(table, name, levels, rng) for name in INDICES}
+    estimates = [estimate for name in INDICES for estimate in means[name].values()]
+    if len(design.levels) > 1 and not several:
+        findings.warn(
+            f"{where}{'There is one donor' if table['donor'].any() else 'No donors are named'}, so the intervals rest "
+            "on the wells. They describe this experiment, and say nothing of other donors."
+        )
+    if control not in levels or len(levels) < 2:
+        if len(design.levels) > 1:
+            findings.warn(f"{where}Nothing is compared, since only {listing(map(repr, levels))} has usable wells.")
+        return Series(group, responses, pd.Series(dtype=float), estimates, None)
+
+    paired = design.paired and several
+    controls = responses[control] if paired else pd.Series(responses[control].mean(), responses.index)
+    if len(lacking := controls.index[controls.isna()]):
+        findings.warn(
+            f"{where}Donor {listing(map(repr, lacking))} has no control ({control!r}), and so is left out of the "
+            "suppression, the changes and the curve. Its indices are given."
+        )
+    if len(idle := controls.index[controls < UNDIVIDED]):
+        findings.warn(
+            f"{where}The control ({control!r}){f' of donor {listing(map(repr, idle))}' * paired} did not divide: its "
+            f"division index is below {UNDIVIDED}. Suppression is not defined against it, and is left out."
+        )
+    dividing = controls[controls >= UNDIVIDED]
+    dosed = table.dropna(subset="dose").groupby("level")["dose"].first().sort_values()
+    if len(dividing):
+        estimates += _suppression(table[table["donor"].isin(dividing.index)], levels, dosed, paired, rng)
+    if not design.doses:
+        estimates += [change for name in INDICES for change in _changes(table, name, levels, paired, rng)]
+    if any(np.isnan(estimate.draws[0]) for estimate in estimates if estimate.quantity == "suppression"):
+        findings.warn(f"{where}Some estimates have no interval, since they rest on single wells of unknown events.")
+    curve = _curve(table[table["donor"].isin(controls.dropna().index)], dosed, paired, where, rng, findings)
+    return Series(group, responses, dividing, estimates, curve)
+
+
+def _by_donor(table: pd.DataFrame, name: str, levels: list[str], how: str = "mean") -> pd.DataFrame:
+    cells = table.groupby(["donor", "level"], sort=False)[name].agg(how).unstack()
+    return cells.reindex(index=table["donor"].unique(), columns=levels)
+
+
+def _noise(name: str, values: pd.Series) -> pd.Series:
+    """What the variance of an index is taken to be proportional to."""
+    return (values + 0.1) ** 2 if name != "percent_divided" else (values + 1) * (101 - values)
+
+
+def _pooled(values: pd.Series, keys: list[pd.Series], name: str) -> tuple[pd.Series, int]:
+    """The variance of each value among those with the same keys, pooled over them, and its degrees of freedom."""
+    groups = values.groupby(keys)
+    means, freedom = groups.transform("mean"), int((groups.count() - 1).clip(lower=0).sum())
+    scale = ((values - means) ** 2 / _noise(name, means)).sum() / freedom if freedom else np.nan
+    return scale * _noise(name, means), freedom
+
+
+def _units(table: pd.DataFrame, name: str, *, by_well: bool = False) -> pd.DataFrame:
+    """The donors' means; or the wells, if there is one donor. ``counting`` is the variance that counting gives each."""
+    table = table.assign(value=table[name], counting=table["variance"] if name == "division_index" else np.nan)
+    table = table.dropna(subset="value")
+    if by_well or table["donor"].nunique() < 2:
+        return table
+    cells = table.groupby(["level", "donor"], sort=False)
+    return cells[["value"]].mean().assign(counting=cells["counting"].mean() / cells.size()).reset_index()
+
+
+def _t(freedom: float, rng: np.random.Generator) -> np.ndarray:
+    """Draws in opposite pairs, whose median is zero. No degrees of freedom stand for a known variance."""
+    half = rng.standard_t(freedom, DRAWS // 2) if freedom else rng.normal(size=DRAWS // 2)
+    return rng.permutation(np.concatenate([half, -half]))
+
+
+def _means(table: pd.DataFrame, name: str, levels: list[str], rng: np.random.Generator) -> dict[str, Estimate]:
+    """The mean at each level, each as if it had units of its own."""
+    units = _units(table, name)
+    pooled, pooled_freedom = _pooled(units["value"], [units["level"]], name)
+    found = {}
+    for level in levels:
+        if len(own := units[units["level"] == level]):
+            enough = len(own) >= _OWN_SCATTER
+            variance, freedom = (own["value"].var(), len(own) - 1) if enough else (pooled[own.index[0]], pooled_freedom)
+            error, mean = np.sqrt(np.fmax(variance, own["counting"].mean()) / len(own)), own["value"].mean()
+            draws = np.clip(mean + error * _t(freedom, rng), *_RANGES.get(name, (1, np.inf)))
+            found[level] = Estimate(name, level, mean, draws, own["donor"].nunique())
+    return found
+
+
+def _over_donors(values: pd.Series, counting: float, rng: np.random.Generator) -> np.ndarray:
+    """Draws of the mean: Student's t, with the scatter no smaller than counting alone would make it."""
+    return values.mean() + np.sqrt(np.fmax(values.var(), counting) / len(values)) * _t(len(values) - 1, rng)
+
+
+def _suppression(
+    table: pd.DataFrame, levels: list[str], doses: pd.Series, paired: bool, rng: np.random.Generator
+) -> list[Estimate]:
+    """At each level, and its mean along the logarithm of the dose: the area under the curve over its width."""
+    mixes = {("suppression", level): pd.Series({level: 1.0}) for level in levels[1:]}
+    if len(doses) > 2:
+        logs = np.log(doses.to_numpy()[1:])
+        mixes["auc", ""] = pd.Series(np.trapezoid(np.eye(len(logs)), logs) / np.ptp(logs), doses.index[1:])
+    control, found = levels[0], []
+    responses = _by_donor(table, "division_index", levels)
+    counting = _by_donor(table, "variance", levels) / _by_donor(table, "division_index", levels, "count")
+    everyone = _means(table, "division_index", levels, rng)
+    for (quantity, level), weights in mixes.items():
+        ratios = (responses[weights.index] @ weights / responses[control]).dropna()
+        if paired and len(ratios) > 1:
+            variances = (counting[weights.index] @ weights**2 + ratios**2 * counting[control]) / responses[control] ** 2
+            centre, draws, donors = ratios.mean(), _over_donors(ratios, variances.mean(), rng), len(ratios)
+        else:
+            means = (
+                _means(table[table["donor"].isin(ratios.index)], "division_index", levels, rng) if paired else everyone
+            )
+            if not {control, *weights.index} <= means.keys():
+                continue
+            centre = sum(weight * means[name].centre for name, weight in weights.items()) / means[control].centre
+            draws = weights.to_numpy() @ np.array([means[name].draws for name in weights.index])
+            draws, donors = draws / np.maximum(means[control].draws, 1e-3), means[weights.index[0]].donors
+        found.append(Estimate(quantity, level, 100 * (1 - centre), 100 * (1 - np.maximum(draws, 0)), donors))
+    return found
+
+
+def _changes(
+    table: pd.DataFrame, name: str, levels: list[str], paired: bool, rng: np.random.Generator
+) -> list[Estimate]:
+    """Each condition's index minus the control's."""
+    values, control, found = _by_donor(table, name, levels), levels[0], []
+    everyone = _means(table, name, levels, rng)
+    for level in levels[1:]:
+        changes = (values[level] - values[control]).dropna()
+        if paired and len(changes) > 1:
+            found.append(Estimate(f"{name}_change", level, changes.mean(), _over_donors(changes, 0, rng), len(changes)))
+            continue
+        means = _means(table[table["donor"].isin(changes.index)], name, levels, rng) if paired else everyone
+        if {control, level} <= means.keys():
+            own, base = means[level], means[control]
+            found.append(
+                Estimate(f"{name}_change", level, own.centre - base.centre, own.draws - base.draws, own.donors)
+            )
+    return found
+
+
+def _curve(
+    table: pd.DataFrame, doses: pd.Series, paired: bool, where: str, rng: np.random.Generator, findings: Findings
+) -> Curve | None:
+    """Donors that are not paired share one curve, about which they scatter as wells do."""
+    if doses.empty:
+        return None
+    table = table[table["level"].isin(doses.index)]
+    units = _units(table, "division_index", by_well=paired)
+    units = units if paired else units.assign(donor="")
+    scatter, _ = _pooled(units["value"], [units["donor"], units["level"]], "division_index")
+    units, levels = units.assign(variance=np.fmax(scatter, units["counting"])), list(doses.index)
+    responses = _by_donor(units, "value", levels)
+    variances = _by_donor(units, "variance", levels) / _by_donor(units, "value", levels, "count")
+    rising = bool(responses.iloc[:, 1:].sub(responses.iloc[:, 0], axis=0).sum().sum() > 0)
+    greatest = responses.max(axis=1) if rising else responses.iloc[:, 0]
+    responses = responses[(greatest >= UNDIVIDED) & (responses.count(axis=1) > 1)].dropna(axis=1, how="all")
+    if responses.shape[1] < 3:
+        cause = "needs at least two doses beside the control" if len(responses) else "needs cells that divide"
+        findings.warn(f"{where}There is no ic50, since a curve {cause}.")
+        return None
+    import_safely()
+    from tcellbayes._assay.hill import fit_curve
+
+    variances = variances.loc[responses.index, responses.columns]
+    curve = fit_curve(doses[responses.columns].to_numpy(), responses.to_numpy(), variances.to_numpy(), rising, rng)
+    if responses.shape[1] < 5:
+        findings.warn(f"{where}With {responses.shape[1] - 1} doses, the shape of the curve rests partly on its prior.")
+    if not curve.converged:
+        findings.warn(f"{where}The sampler did not converge on the curve. Do not rely on it; try another seed.")
+    return curve

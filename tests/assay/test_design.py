@@ -1,0 +1,96 @@
+import datetime
+
+import pandas as pd
+import pytest
+
+import tcellbayes as tb
+from tests.assay.tables import run, says, table
+
+DONORS = {"a": [1.6, 0.8], "b": [1.0, 0.6]}  # suppressed by 50 and 40%
+
+
+def suppression(found):
+    return found.summary().query("quantity == 'suppression'")["median"].round(6).to_dict()
+
+
+def test_a_workbook_with_merged_donors_and_ratios_that_became_times(tmp_path):
+    frame = table(DONORS, [datetime.time(0, 1), datetime.time(1, 4)], "Treg:Teff").assign(Donor=["a", None, "b", None])
+    frame.to_excel(tmp_path / "plate.xlsx", index=False)
+    assert suppression(run(tmp_path / "plate.xlsx", "treg:teff", "donor")) == {"suppression[1:4]": 45}
+    assert suppression(run(tmp_path / "plate.xlsx", pair="donor")) == {"suppression[1:4]": 45}
+
+
+def test_a_tidy_table_keeps_columns_that_would_otherwise_mean_something_else():
+    wide = table(DONORS, [0, 10], "Dilution").rename(columns={"Donor": "ID"})
+    tidy = wide.melt(["ID", "Dilution"], var_name="generation", value_name="count").assign(Time=4)
+    assert suppression(run(tidy, "Dilution", "ID")) == {"suppression[10]": 45}
+
+
+def test_a_sample_sheet_or_a_pattern_gives_the_doses_and_donors():
+    frame = table(DONORS, [0, 10], "Dose")
+    names = frame["Donor"] + "_" + frame["Dose"].astype(str) + ".fcs"
+    counts, sheet = frame.iloc[:, 2:].assign(sample=names), pd.DataFrame({"file": names, "Buffy": frame["Donor"]})
+    by_sheet = run(counts, "IL-2", "Buffy", samples=sheet.assign(**{"IL-2": frame["Dose"]}))
+    assert suppression(by_sheet) == suppression(run(counts, "dose", "donor", pattern="{donor}_{dose}"))
+    assert suppression(by_sheet) == {"suppression[10]": 45}
+
+
+def test_generations_down_and_ratios_across():
+    long = table(DONORS, ["0:1", "1:2"]).melt(["Donor", "Condition"], var_name="Generation")
+    across = long.pivot(index=["Donor", "Generation"], columns="Condition", values="value").reset_index()
+    with_donors = run(across, "condition", "Donor")
+    assert suppression(with_donors) == {"suppression[1:2]": 45}
+
+
+def test_one_harvest_is_chosen_from_several():
+    frame = pd.concat([table(DONORS, [0, 1]).assign(Day=3), table(DONORS, [1, 0]).assign(Day=4)])
+    data = tb.read(frame, unit="events")
+    assert suppression(run(data, "condition", "replicate", time=72)) == {"suppression[1]": 45}
+    with pytest.raises(tb.InputError, match=r"harvests at 72, 96 h.*--time"):
+        run(data)
+
+
+def test_groups_share_the_controls_that_belong_to_none():
+    frame = table({"a": [1.6, 0.8, 0.4], "b": [1.0, 0.6, 0.2]}, [0, 5, 5], "Dose").assign(Drug=["none", "X", "Y"] * 2)
+    assert suppression(run(frame, "Dose", "Donor")) == {"suppression[X, 5]": 45, "suppression[Y, 5]": 77.5}
+
+
+def test_a_column_that_says_the_dose_again_makes_no_groups():
+    frame = table(DONORS, [0, 5], "Ratio").assign(Treatment=["alone", "with Treg"] * 2)
+    assert suppression(run(frame, "Ratio", "Donor")) == {"suppression[5]": 45}
+
+
+def test_an_unknown_column_that_parts_repeated_wells_is_pointed_out():
+    frame = pd.concat([table(DONORS, [0, 5], "Dose").assign(Beads2=kind, Well=kind) for kind in "XY"])
+    assert says(run(frame.rename(columns={"Beads2": "Feeder"}), "Dose", "Donor"), "differ in 'Feeder'")
+
+
+def test_the_control_is_named_or_recognised_and_unstimulated_wells_are_not_it():
+    frame = table({"a": [0.01, 0.8, 1.6], "b": [0.01, 0.6, 1.0]}, ["unstimulated", "drug", "DMSO"])
+    assert suppression(run(frame, pair="Donor"))["suppression[drug]"] == 45
+    chosen = run(frame, pair="Donor", control="Drug", condition=["drug", "dmso"])
+    assert list(suppression(chosen)) == ["suppression[DMSO]"]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"dose": "Doze"}, "--dose .* names no column.*Dose"),
+        ({"dose": "Dose", "pair": "dose"}, "different columns"),
+        ({"dose": "Dose", "control": 5}, "the control is the lowest"),
+        ({"dose": "Dose", "condition": 5}, "needs a control and a dose"),
+        ({"dose": "Donor"}, "'a' is not a dose"),
+        ({"control": "vehicle"}, "is no condition"),
+        ({"dose": 1}, "header of a column"),
+        ({"shet": 1}, "Did you mean 'sheet'"),
+    ],
+)
+def test_a_mistaken_argument_is_named(keywords, message):
+    with pytest.raises(tb.InputError, match=message):
+        run(table(DONORS, [0, 5], "Dose"), **keywords)
+
+
+def test_a_row_entered_twice_is_refused():
+    tidy = table(DONORS, [0, 5]).melt(["Donor", "Condition"], var_name="generation", value_name="count")
+    with pytest.raises(tb.InputError, match="duplicate"):
+        run(pd.concat([tidy, tidy[:1]]))
