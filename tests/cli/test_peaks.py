@@ -2,11 +2,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tcellbayes as tb
 from tcellbayes._cli.main import main
-from tests.cytometry.simulated import experiment
+from tests.cytometry.simulated import experiment, wave
 
 HOSTILE = "=<b>$x$"
 
@@ -71,3 +72,16 @@ def test_a_refusal_writes_its_page_and_keeps_earlier_counts(arguments, tmp_path,
         assert "<img" in page
         assert "<b>" not in page
     assert counts.read_text() == "earlier"
+
+
+def test_one_harvest_goes_straight_into_an_assay(tmp_path):
+    sheet, _ = experiment(tmp_path / "events", [72, 48], controls=[48], lots={"D1": 1, "D2": 0.7}, events=1000)
+    sheet["Treg:Teff"] = sheet["time_h"].map({72: "0:1", 48: "1:2"})
+    sheet = sheet.rename(columns={"condition": "Donor"}).drop(columns=["time_h", "replicate"])
+    sheet.to_csv(tmp_path / "plate.csv", index=False)
+    flags = ["--channel", "CTV", "--samples", str(tmp_path / "plate.csv"), "--out", str(tmp_path)]
+    assert main(["peaks", str(tmp_path / "events"), *flags]) == 0
+    assay = tb.assay(tmp_path / "counts.csv", dose="Treg:Teff", pair="Donor", seed=1)
+    cohorts = [wave(hours) / 2.0 ** np.arange(14) for hours in (72, 48)]
+    control, treated = (cohort @ np.arange(14) / cohort.sum() for cohort in cohorts)
+    assert assay.summary().loc["suppression[1:2]", "median"] == pytest.approx(100 * (1 - treated / control), abs=10)
