@@ -95,7 +95,7 @@ def analyse(harvest: Harvest, design: Design, seed: int, findings: Findings, pro
     in_turn = counted("Groups", groups, progress and len(groups) > 1)
     series = [analyse_group(group, design, wells, rng, findings) for group in in_turn]
     for own in series:
-        if own.curve and _turns_back(own, design):
+        if own.curve and _turns_back(own):
             findings.warn(
                 f"{f'In {own.group!r}: ' * (len(series) > 1)}The response turns back as the dose rises, which a Hill "
                 "curve cannot follow. Go by the suppression at each dose."
@@ -103,11 +103,10 @@ def analyse(harvest: Harvest, design: Design, seed: int, findings: Findings, pro
     return Analysis(harvest, design, wells, series, seed, findings)
 
 
-def _turns_back(series: Series, design: Design) -> bool:
+def _turns_back(series: Series) -> bool:
     """Whether some dose has clearly less effect than a lower one."""
     assert series.curve
-    dosed = set(design.wells.dropna(subset="dose")["level"])
-    found = [own for own in series.estimates if own.quantity == "suppression" and own.level in dosed]
+    found = series.suppression
     effects = np.array([0, *(own.centre for own in found)]) * (-1 if series.curve.rising else 1)
     errors = np.array([0, *(np.ptp(np.quantile(own.draws, [0.16, 0.84])) / 2 for own in found)])
     allowed = _REVERSAL * np.maximum(np.hypot(errors[:, None], errors), 1)
@@ -136,7 +135,7 @@ def _within(doses: np.ndarray, curve: Curve, side: int) -> np.ndarray:
 def _curve_rows(series: Series, interval: Interval) -> Iterator[Row]:
     if (curve := series.curve) is None:
         return
-    reached = series.suppression.mean().max() >= 50
+    reached = any(own.centre >= 50 for own in series.suppression)
     rows = [_dose_row("ic50", curve, interval, reached)] if len(series.controls) else []
     ends = curve.response(curve.doses[[0, -1]])
     if np.quantile(np.ptp(ends, axis=1), 0.025) > 0.05:  # without an effect, a curve has no midpoint and no slope

@@ -49,7 +49,8 @@ class Design:
     def members(self, group: str) -> pd.DataFrame:
         """The wells of a group, with the controls that belong to no group where a donor has none of its own."""
         own = self.wells[self.wells["group"] == group]
-        shared = self.wells[~self.wells["group"].isin(self.groups) & self.wells["donor"].isin(own["donor"])]
+        shared = self.wells[~self.wells["group"].isin(self.groups)]
+        shared = shared[shared["donor"].isin(own["donor"])] if self.paired else shared
         controlled = own.loc[own["level"] == self.control, "donor"]
         return pd.concat([shared[~shared["donor"].isin(controlled)], own])
 

@@ -30,15 +30,17 @@ class Estimate(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Series:
     group: str
+    wells: pd.DataFrame  # its rows of `Wells.table`
+    doses: pd.Series  # by level, ascending
     responses: pd.DataFrame  # the division index by donor and level
     controls: pd.Series  # by donor: that against which suppression is measured, where there is one
     estimates: list[Estimate]
     curve: Curve | None
 
     @property
-    def suppression(self) -> pd.DataFrame:
-        """By donor and level."""
-        return 100 * (1 - self.responses.div(self.controls, axis=0).reindex(self.responses.index))
+    def suppression(self) -> list[Estimate]:
+        """At each dose, ascending."""
+        return [own for own in self.estimates if own.quantity == "suppression" and own.level in self.doses.index]
 
 
 def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Generator, findings: Findings) -> Series:
@@ -46,6 +48,7 @@ def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Gener
     levels = [level for level in design.levels if level in set(table["level"])]
     where, control = f"In {group!r}: " * (len(design.groups) > 1), design.control
     responses = _by_donor(table, "division_index", levels)
+    dosed = table.dropna(subset="dose").groupby("level")["dose"].first().sort_values()
     several = len(responses) > 1
     means = {name: _means(table, name, levels, rng) for name in INDICES}
     estimates = [estimate for name in INDICES for estimate in means[name].values()]
@@ -56,15 +59,16 @@ def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Gener
         )
     if control not in levels or len(levels) < 2:
         if len(design.levels) > 1:
-            findings.warn(f"{where}Nothing is compared, since only {listing(map(repr, levels))} has usable wells.")
-        return Series(group, responses, pd.Series(dtype=float), estimates, None)
+            lacks = "nothing but the control" if control in levels else "no control"
+            findings.warn(f"{where}Nothing is compared, since there is {lacks} ({control!r}).")
+        return Series(group, table, dosed, responses, pd.Series(dtype=float), estimates, None)
 
     paired = design.paired and several
     controls = responses[control] if paired else pd.Series(responses[control].mean(), responses.index)
     if len(lacking := controls.index[controls.isna()]):
         findings.warn(
-            f"{where}Donor {listing(map(repr, lacking))} has no control ({control!r}), and so is left out of the "
-            "suppression, the changes and the curve. Its indices are given."
+            f"{where}There is no control ({control!r}) for donor {listing(map(repr, lacking))}. Those wells have their "
+            "indices, and are left out of the suppression, the changes and the curve."
         )
     if len(idle := controls.index[controls < UNDIVIDED]):
         findings.warn(
@@ -72,7 +76,8 @@ def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Gener
             f"division index is below {UNDIVIDED}. Suppression is not defined against it, and is left out."
         )
     dividing = controls[controls >= UNDIVIDED]
-    dosed = table.dropna(subset="dose").groupby("level")["dose"].first().sort_values()
+    if paired and len(dividing) == 1:
+        findings.warn(f"{where}Suppression rests on donor {dividing.index[0]!r} alone, and says nothing of others.")
     if len(dividing):
         estimates += _suppression(table[table["donor"].isin(dividing.index)], levels, dosed, paired, rng)
     if not design.doses:
@@ -80,7 +85,7 @@ def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Gener
     if any(np.isnan(estimate.draws[0]) for estimate in estimates if estimate.quantity == "suppression"):
         findings.warn(f"{where}Some estimates have no interval, since they rest on single wells of unknown events.")
     curve = _curve(table[table["donor"].isin(controls.dropna().index)], dosed, paired, where, rng, findings)
-    return Series(group, responses, dividing, estimates, curve)
+    return Series(group, table, dosed, responses, dividing, estimates, curve)
 
 
 def _by_donor(table: pd.DataFrame, name: str, levels: list[str], how: str = "mean") -> pd.DataFrame:
@@ -103,7 +108,7 @@ def _pooled(values: pd.Series, keys: list[pd.Series], name: str) -> tuple[pd.Ser
 
 def _units(table: pd.DataFrame, name: str, *, by_well: bool = False) -> pd.DataFrame:
     """The donors' means; or the wells, if there is one donor. ``counting`` is the variance that counting gives each."""
-    table = table.assign(value=table[name], counting=table["variance"] if name == "division_index" else np.nan)
+    table = table.assign(value=table[name], counting=table[f"{name}_variance"])
     table = table.dropna(subset="value")
     if by_well or table["donor"].nunique() < 2:
         return table
@@ -147,7 +152,7 @@ def _suppression(
         mixes["auc", ""] = pd.Series(np.trapezoid(np.eye(len(logs)), logs) / np.ptp(logs), doses.index[1:])
     control, found = levels[0], []
     responses = _by_donor(table, "division_index", levels)
-    counting = _by_donor(table, "variance", levels) / _by_donor(table, "division_index", levels, "count")
+    counting = _by_donor(table, "division_index_variance", levels) / _by_donor(table, "division_index", levels, "count")
     everyone = _means(table, "division_index", levels, rng)
     for (quantity, level), weights in mixes.items():
         ratios = (responses[weights.index] @ weights / responses[control]).dropna()

@@ -16,6 +16,7 @@ from tcellbayes._quantities.indices import INDICES, indices
 DRAWS = 2000
 FEW_FOUNDERS = 30  # with fewer, one more undivided event lowers the division index by over 3%
 _JEFFREYS = 0.5
+_VARIANCES = [f"{name}_variance" for name in INDICES]  # from counting
 _CROWDED = 0.05  # the share of a well's cells in a last gate that may well hold later generations
 
 
@@ -49,7 +50,7 @@ class Wells:
         for row, well in enumerate(self.table.index):
             if well in self.draws:
                 ends[row] = interval.of(self.draws[well].astype(float))
-        table = self.table.drop(columns="variance")
+        table = self.table.drop(columns=_VARIANCES)
         for column, name in enumerate(INDICES):
             after = table.columns.get_loc(name) + 1
             table.insert(after, f"{name}_upper", np.maximum(ends[:, 1, column], table[name]))
@@ -65,9 +66,9 @@ def measure(harvest: Harvest, design: Design, rng: np.random.Generator, findings
     table = table.assign(**indices(generations.to_numpy(), numbers))
     events, counting, implied = _events(harvest, table, generations, findings)
     draws = {well: _draws(wells[well], events[well], rng) for well in wells if np.isfinite(events[well])}
-    column = list(INDICES).index("division_index")
     counted = {} if implied else draws  # events that the wells' scatter implies say nothing beyond that scatter
-    table["variance"] = pd.Series({well: own[:, column].var(dtype=float) for well, own in counted.items()}, dtype=float)
+    variances = [own.var(axis=0, dtype=float) for own in counted.values()]
+    table = table.join(pd.DataFrame(variances, list(counted), _VARIANCES, dtype=float))
     founders = (generations / 2.0**numbers).sum(axis=1)
     table["events"] = events
     table["undivided_events"] = events * generations[0]
@@ -182,6 +183,6 @@ def _bounds(harvest: Harvest, wells: dict[int, Well], table: pd.DataFrame, findi
         f"The last gate ({listing(f'{gate}+' for gate in last[pooled])}) pools later generations, and holds up to "
         f"{100 * share[pooled].max():.2g}% of a well's cells. So the indices of {pooled.sum()} wells are bounds: "
         "percent divided is an upper one, as the division and proliferation indices usually are, and the expansion and "
-        "replication indices are lower ones."
+        "replication indices are lower ones. The means and the curve take the gate as its first generation."
     )
     return pd.DataFrame({f"{name}_bound": np.where(pooled, side, "") for name, side in sides.items()}, table.index)

@@ -15,7 +15,7 @@ from tcellbayes._experiment.names import find_source
 from tcellbayes._experiment.units import last_generations
 from tcellbayes._files.labels.describing import NO_TIME
 from tcellbayes._files.labels.quantities import split_quantity
-from tcellbayes._files.labels.vocabulary import fold, names_dose, plays, time_unit_of
+from tcellbayes._files.labels.vocabulary import fold, names_donor, names_dose, plays, time_unit_of
 from tcellbayes._files.layouts.choosing import read_table
 from tcellbayes._files.options import HarvestOptions, Unit
 from tcellbayes._files.records import Record, Table
@@ -131,7 +131,8 @@ def _number_wells(records: list[Record], findings: Findings) -> list[int]:
     whole = {own for own, counter in seen.items() if len(set(counter.values())) == 1}
     wells = [(own, repeat * (own in whole)) for own, repeat in zip(keys, repeats, strict=True)]
     if again := [record for record, (_, repeat) in zip(records, wells, strict=True) if repeat]:
-        findings.warn(
+        numbered = any(plays(header, "replicate") and not names_donor(header) for header, _ in again[0].columns)
+        (findings.warn if numbered else findings.note)(
             f"Samples with the same labels were taken as further wells, the first in {again[0].value.place}. "
             "If one was entered twice, delete it."
         )

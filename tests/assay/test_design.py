@@ -1,10 +1,12 @@
 import datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import tcellbayes as tb
 from tests.assay.tables import run, says, table
+from tests.cytometry import simulated
 
 DONORS = {"a": [1.6, 0.8], "b": [1.0, 0.6]}  # suppressed by 50 and 40%
 
@@ -55,6 +57,12 @@ def test_groups_share_the_controls_that_belong_to_none():
     assert suppression(run(frame, "Dose", "Donor")) == {"suppression[X, 5]": 45, "suppression[Y, 5]": 77.5}
 
 
+def test_groups_of_other_animals_share_them_too():
+    frame = table({"a": [1.6], "b": [1.6], "c": [0.8], "d": [0.4]}, [0], "Dose")
+    frame = frame.assign(Dose=[0, 0, 5, 5], Drug=["none", "none", "X", "Y"])
+    assert suppression(run(frame, "Dose")) == {"suppression[X, 5]": 50, "suppression[Y, 5]": 75}
+
+
 def test_a_column_that_says_the_dose_again_makes_no_groups():
     frame = table(DONORS, [0, 5], "Ratio").assign(Treatment=["alone", "with Treg"] * 2)
     assert suppression(run(frame, "Ratio", "Donor")) == {"suppression[5]": 45}
@@ -94,3 +102,21 @@ def test_a_row_entered_twice_is_refused():
     tidy = table(DONORS, [0, 5]).melt(["Donor", "Condition"], var_name="generation", value_name="count")
     with pytest.raises(tb.InputError, match="duplicate"):
         run(pd.concat([tidy, tidy[:1]]))
+
+
+def test_the_counts_of_peaks_go_straight_in(tmp_path):
+    rng, cytometer = np.random.default_rng(1), simulated.Cytometer()
+    chances = {"0:1": [0.1, 0.2, 0.3, 0.4], "1:2": [0.5, 0.25, 0.15, 0.1]}
+    sheet = pd.DataFrame(
+        [(f"{d}{r[0]}.fcs", d, r) for d in "ab" for r in chances], columns=["file", "Donor", "Treg:Teff"]
+    )
+    for file, _, ratio in sheet.to_numpy():
+        simulated.write_fcs(
+            tmp_path / file, {"CTV": cytometer.events(rng, rng.choice(4, 5000, p=chances[ratio]), 50_000)}
+        )
+    peaks = tb.peaks(tmp_path, "CTV", sheet, undivided=50_000, progress=False)
+    peaks.to_frame().to_csv(tmp_path / "counts.csv", index=False)
+    control, treated = (np.average(range(4), weights=own / 2.0 ** np.arange(4)) for own in chances.values())
+    for counts in (peaks, tmp_path / "counts.csv"):
+        found = suppression(tb.assay(counts, "Treg:Teff", "Donor"))
+        assert found == {"suppression[1:2]": pytest.approx(100 * (1 - treated / control), abs=2)}

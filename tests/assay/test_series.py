@@ -41,7 +41,7 @@ def test_a_donor_without_a_control_is_named_and_left_out():
     found = run(table(DONORS | {"e": [None, 0.1]}, LEVELS), pair="Donor")
     assert list(found.summary().loc["suppression[drug]", ["median", "donors"]]) == pytest.approx([OWN.mean(), 4])
     assert found.wells().query("donor == 'e'")["suppression"].isna().all()
-    assert says(found, "Donor 'e' has no control")
+    assert says(found, "no control ('control') for donor 'e'")
 
 
 def test_a_control_that_did_not_divide_is_named_and_left_out():

@@ -20,11 +20,11 @@ _PALE = "#999999"
 
 def generations(analysis: Analysis) -> Figure:
     """For each dose, a bar of the shares of the generations: the mean of the donors' means."""
-    table, shares, design = analysis.wells.table, analysis.wells.generations, analysis.design
+    shares, design = analysis.wells.generations, analysis.design
     colours = colormaps["viridis"](np.linspace(0, 1, shares.shape[1]))
     fig, axes = style.panels(len(analysis.series), 2, row_height=1 + 0.24 * len(design.levels))
     for ax, series in zip(axes, analysis.series, strict=True):
-        own = table.loc[design.members(series.group).index.intersection(table.index)]
+        own = series.wells
         means = shares.loc[own.index].groupby([own["level"], own["donor"]]).mean().groupby(level=0).mean()
         means = 100 * means.loc[series.responses.columns]
         starts, rows = means.cumsum(axis=1) - means, range(len(means))
@@ -54,17 +54,17 @@ def responses(analysis: Analysis, interval: Interval) -> Figure:
         places = _places(analysis, series)
         rows = summary[summary["group"] == series.group]
         for ax, quantity in zip(row, ("division_index", "suppression"), strict=False):
-            for donor, values in _points(analysis, series, quantity).iterrows():
+            for donor, values in _points(series, quantity).iterrows():
                 own, (colour, marker) = values.reindex(places.index).dropna(), looks[donor]
                 line = "-" if design.paired and len(series.responses) > 1 else ""
                 ax.plot(places[own.index], own, ls=line, lw=0.6, color=colour, marker=marker, ms=3, alpha=0.8)
             means = rows[(rows["quantity"] == quantity) & rows["condition"].isin(places.index)]
             beside = places[means["condition"]] + 0.015 * np.ptp(places)
             style.intervals(ax, beside, means, color=style.INK, marker="s", vertical=True)
-            _draw_curve(ax, analysis, series, quantity, rows, interval)
+            _draw_curve(ax, series, quantity, rows, interval)
             _label(ax, analysis, places, quantity)
             _name_group(ax, analysis, series)
-    legend = {f"{_short(d)} ": style.key(*looks[d], lw=0.6) for d in donors} if named else {}
+    legend = {f"{style.shortened(d, 22)} ": style.key(*looks[d], lw=0.6) for d in donors} if named else {}
     legend = legend or {"Donors" if len(donors) > 1 else "Wells": style.key(_PALE, ls="")}
     legend[f"Mean, {100 * interval.prob:g}% interval"] = style.key(style.INK, "s")
     if any(series.curve for series in analysis.series):
@@ -81,7 +81,7 @@ def _short(text: str, length: int = 22) -> str:
 
 def _name_group(ax: Axes, analysis: Analysis, series: Series) -> None:
     if len(analysis.series) > 1:
-        style.title(ax, style.shortened(series.group, 40))
+        style.title(ax, style.shortened(series.group, 30))
 
 
 def _places(analysis: Analysis, series: Series) -> pd.Series:
@@ -93,21 +93,18 @@ def _places(analysis: Analysis, series: Series) -> pd.Series:
     return places.fillna(places.min() - max(0.3 * (places.max() - places.min()), 0.5))
 
 
-def _points(analysis: Analysis, series: Series, quantity: str) -> pd.DataFrame:
+def _points(series: Series, quantity: str) -> pd.DataFrame:
     """A row for each donor; or for each well, if there is one donor."""
     values = series.responses
     if len(values) == 1:
-        table = analysis.wells.table
-        own = table.loc[analysis.design.members(series.group).index.intersection(table.index)]
-        values = own.pivot(columns="level", values="division_index").set_axis(own["donor"])
+        wells = series.wells.sort_index()
+        values = wells.pivot(columns="level", values="division_index").set_axis(wells["donor"])
     if quantity == "division_index":
         return values
     return 100 * (1 - values.div(series.controls.reindex(values.index).to_numpy(), axis=0))
 
 
-def _draw_curve(
-    ax: Axes, analysis: Analysis, series: Series, quantity: str, rows: pd.DataFrame, interval: Interval
-) -> None:
+def _draw_curve(ax: Axes, series: Series, quantity: str, rows: pd.DataFrame, interval: Interval) -> None:
     """On the panel of suppression; a rising response is easier to read, and always defined, as the index itself."""
     curve = series.curve
     if curve is None or curve.rising != (quantity == "division_index"):
@@ -115,8 +112,7 @@ def _draw_curve(
     grid = np.linspace(np.log(curve.doses[1]) - 0.1, np.log(curve.doses[-1]) + 0.1, 60)
     draws, tested = curve.response(np.exp(grid)), curve.response(curve.doses)
     if curve.rising:
-        doses = analysis.design.wells.groupby("level")["dose"].first()
-        observed = series.responses.mean().groupby(doses).mean()[curve.doses].to_numpy()
+        observed = series.responses.mean().groupby(series.doses).mean()[curve.doses].to_numpy()
         draws *= (tested @ observed / (tested**2).sum(axis=1))[:, None]
     else:
         draws = 100 * (1 - draws / tested[:, :1])
