@@ -26,5 +26,6 @@ class ManyFits:
 
     def _text(self, title: str, table: pd.DataFrame, findings: Iterable[str] = ()) -> str:
         study = self._study
-        shown = [] if study.table.empty else [table.to_string(float_format="{:.3g}".format, na_rep=""), *findings]
+        text = table.to_string(float_format="{:.3g}".format, na_rep="")
+        shown = [] if study.table.empty or table.empty else [text, *findings]
         return "\n".join([f"{title}, seed {study.seed}. {study.tally()}.", *shown, *study.troubles()])

@@ -79,7 +79,7 @@ def explain(ranking: Ranking) -> list[str]:
     models, lines = ranking.models, []
     best = models.index[0]
     for name, row in models.iloc[1:].iterrows():
-        gap, error = -row["elpd_diff"], row["diff_se"]
+        gap, error = abs(row["elpd_diff"]), row["diff_se"]
         clear = gap > max(2 * error, _SMALL_DIFFERENCE)
         claim = f"{best} predicts better than {name}" if clear else f"{best} and {name} cannot be told apart"
         lines.append(f"{claim} (elpd differs by {gap:.1f} ± {error:.1f}).")

@@ -83,7 +83,7 @@ def run_jobs(
             posterior = Posterior(job.spec, *obtain())
             path, unsaved = (store.path(job.name), None) if reused else _save(store, job.name, posterior)
             if unsaved:
-                log.warning(f"{unsaved.why} If you make room while the fits run, that is done for you.")
+                log.warning(f"{unsaved.why} They will be, if you make room before the last fit ends.")
             elif not reused:
                 save_the_unsaved()
             outcomes[job.name] = Outcome(job.name, keep(job, posterior), None, path, reused, unsaved)

@@ -1,4 +1,4 @@
-"""A batch meets damaged files, a full disk, a lost cluster and an upgrade. Released fits stand in for the sampler."""
+"""A batch meets damaged files, a full disk, a lost cluster and an upgrade. Nothing is sampled."""
 
 import errno
 import os
@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 import tcellbayes as tb
 from tcellbayes._cli.main import main
@@ -37,18 +38,20 @@ def digested(fit):
 
 @pytest.fixture
 def sampled(monkeypatch, fit, digested):
-    """The seed of each fit that was made. To save time, all share one summary and no pictures are drawn."""
+    """The seed of each fit that was made. For speed, each has one draw, all share a summary, and nothing is drawn."""
     seeds = []
 
     def sample(spec, options, cores=None):
         seeds.append(options.seed)
-        return Posterior(spec, fit.idata.copy(), fit._posterior.run | asdict(options))
+        groups = dict.fromkeys(fit.idata.children, xr.Dataset({"x": (("chain", "draw"), [[len(seeds)]])}))
+        return Posterior(spec, xr.DataTree.from_dict(groups), fit._posterior.run | asdict(options))
 
     monkeypatch.setattr(sampling, "sample", sample)
     monkeypatch.setattr(Posterior, "convergence", digested.convergence)
     monkeypatch.setattr(Posterior, "verdict", digested.digest.verdict)
     monkeypatch.setattr(Posterior, "summary", lambda *_: digested.summary)
-    monkeypatch.setattr("tcellbayes._refits.store.with_findings", lambda posterior: posterior)
+    for module in ("_refits.store", "_api.fit"):
+        monkeypatch.setattr(f"tcellbayes.{module}.with_findings", lambda posterior: posterior)
     monkeypatch.setattr(overview, "digest", lambda *_: digested.digest)
     monkeypatch.setattr(overview, "write_report", lambda _, path, *__: path.write_text("report"))
     monkeypatch.setattr(overview, "_findings", lambda *a: (overview.Section("", a[-1]), overview.Section("", [])))
@@ -76,7 +79,7 @@ def batch(fit, out, names="ab"):
 def test_a_damaged_fit_fails_alone_in_a_report_and_is_redone_by_a_batch(fit, sampled, tmp_path, caplog, capsys):
     batch(fit, tmp_path)
     whole = (path := tmp_path / "b" / "fit.nc").read_bytes()
-    path.write_bytes(whole[:8192] + bytes(4096) + whole[12288:])
+    path.write_bytes(whole[:1024] + bytes(4096) + whole[5120:])
     assert main(["report", str(tmp_path)]) == 0
     assert "1 FAILED" in capsys.readouterr().out
     assert "its checksum does not match" in (tmp_path / "overview.html").read_text(encoding="utf-8")
@@ -87,11 +90,11 @@ def test_a_damaged_fit_fails_alone_in_a_report_and_is_redone_by_a_batch(fit, sam
 
 def test_on_a_full_disk_the_draws_stay_in_memory(fit, sampled, disk, tmp_path):
     study = batch(fit, tmp_path)
-    assert "NOT SAVED: a, b. Make room" in repr(study)
+    assert repr(study).splitlines()[1:] == ["NOT SAVED: a, b. Make room in the folder, and run this again."]
     assert study.fits["error"].str.contains("no space left").all()
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["seed.txt"]
     disk.room = 1e9
-    assert tb.load(study.load("b").save(tmp_path / "b" / "fit.nc")).idata["posterior"].equals(fit.idata["posterior"])
+    assert tb.load(study.load("b").save(tmp_path / "b" / "fit.nc")).idata["posterior/x"].item() == 2
     batch(fit, tmp_path)
     assert sampled[2:] == [sampled[0]]
 
@@ -172,16 +175,11 @@ def test_a_batch_of_an_earlier_release_opens_and_resumes(version, sampled, tmp_p
     effects = tb.effects(tmp_path, pd.DataFrame({"fit": list("abc"), "x": [0, 1, 2]}), "x", seed=1, progress=False)
     assert effects.summary().loc["first_division_time", "ratio"].iloc[0] == pytest.approx(1, abs=0.05)
 
-    def refit(spec):
-        sampled.append(spec)
-        return Posterior(spec, old.idata.copy(), old._posterior.run)
-
     def resume(model, **settings):
         return tb.batch(dict.fromkeys("ab", old.data), model, out=tmp_path, progress=False, **settings)
 
     resume(model)
     assert not sampled
-    monkeypatch.setattr(sampling, "sample", lambda spec, *_, **__: refit(spec))
     resume(model, priors={"death_half_life": [20, 900]})
     assert len(sampled) == 2
     assert caplog.text.count(f'format = {version} and base = "timed"') == 1
