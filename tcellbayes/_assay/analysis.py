@@ -39,6 +39,7 @@ class Analysis:
         controls = {series.group: series.controls for series in self.series}
         own = [controls.get(group, {}).get(donor, np.nan) for group, donor in table[["group", "donor"]].to_numpy()]
         table.insert(table.columns.get_loc("events"), "suppression", 100 * (1 - table["division_index"] / own))
+        table = table.join(self.design.others.rename(columns=lambda name: name + " (given)" * (name in table)))
         empty = [name for name in ("group", "donor", "well", "condition") if not table[name].any()]
         return self._labelled(table.drop(columns=empty + ["dose"] * (not self.design.doses)), interval, keep=False)
 
@@ -118,7 +119,7 @@ def _row(quantity: str, draws: np.ndarray, interval: Interval) -> Row:
     return {
         "quantity": quantity,
         "median": np.median(draws),
-        "lower": lower,
+        "lower": 0.0 if 0 < lower < 1e-50 else lower,
         "upper": np.inf if upper > 1e50 else upper,
     }
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tcellbayes._experiment.harvest import Harvest
 from tcellbayes._experiment.names import find_name, settle
 from tcellbayes._files.labels.doses import Doses, is_unstimulated, means_no_dose, ratio_label, ratios_in, read_doses
 from tcellbayes._files.labels.samples import joined
-from tcellbayes._files.labels.vocabulary import fold, names_donor, names_dose, plays, words
+from tcellbayes._files.labels.vocabulary import LABEL_ROLES, fold, names_donor, names_dose, plays, words
 from tcellbayes._files.options import Decimal
 from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
 
@@ -36,6 +37,7 @@ class Design:
     # Indexed by position in the harvest: group, donor, well, level (the label of the dose or condition), and dose.
     # What is not known is "", or NaN.
     wells: pd.DataFrame
+    others: pd.DataFrame  # the table's columns that mean nothing here
     levels: list[str]  # the control first, and doses ascending
     groups: list[str]  # the reference first
     paired: bool
@@ -61,7 +63,10 @@ def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findi
         raise InputError(f"{' and '.join(named)} must name different columns.")
     taken = {header for header, _ in named.values()}
     spare = {header: cells for header, cells in harvest.columns.items() if header not in taken}
-    factors = _condition_columns(harvest, spare, taken)
+    factors = _condition_columns(harvest, spare)
+    if request.control is not None and "dose" not in named and not factors:  # its name shows its column
+        holding = (h for h, cells in spare.items() if find_name(request.control, list({cell.text for cell in cells})))
+        factors = {header: spare[header] for header in islice(holding, 1)}
     chosen = _chosen(harvest, request.conditions, [*factors.values(), *(cells for _, cells in named.values())])
     size = len(harvest.places)
     table = pd.DataFrame({"group": "", "donor": "", "well": "", "level": "", "dose": np.nan}, range(size))
@@ -91,6 +96,10 @@ def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findi
             findings.warn(
                 f"The values of {doselike[0]!r} are compared as conditions. For a curve, use {option('dose')}."
             )
+    elif size > 1:
+        findings.warn(
+            f"No column of conditions was found, so the wells are only averaged. To compare, use {option('control')}."
+        )
     if len({fold(cell.text) for cell in harvest.labels.get("compartment", [])}) > 1:
         groupers.setdefault(
             next((h for h in spare if plays(h, "compartment")), "compartment"), harvest.labels["compartment"]
@@ -102,15 +111,20 @@ def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findi
 
     table = table.loc[chosen]
     levels = _series(table, request.control, header) if doses else _conditions(table, request.control, findings)
-    _warn_of_unused(table, {h: c for h, c in spare.items() if h not in {*factors, *groupers, donor_header}}, findings)
+    unused = {
+        name: [cell.value for cell in cells]
+        for name, cells in spare.items()
+        if name not in {*factors, *groupers, donor_header} and not plays(name, *LABEL_ROLES, "sample")
+    }
+    others = pd.DataFrame(unused, range(size)).loc[chosen]
+    _warn_of_unused(table, others, findings)
     paired = _is_paired(table, levels[0], donor_header, "pair" in named, bool(doses), findings)
     treated = table[table["level"] != levels[0]] if len(levels) > 1 else table
-    table = table[table["group"].isin(treated["group"]) | (table["level"] == levels[0])]
     series = treated.dropna(subset="dose") if doses else treated
     groups = sorted(series["group"].unique(), key=lambda name: not _is_reference(name))
     if len(groups) > 1:
         findings.note(f"The group {groups[0]!r} is the reference.")
-    return Design(table, levels, groups, paired, header, doses)
+    return Design(table, others, levels, groups, paired, header, doses)
 
 
 def _find(harvest: Harvest, role: str, name: str) -> tuple[str, list[Cell]]:
@@ -122,26 +136,21 @@ def _find(harvest: Harvest, role: str, name: str) -> tuple[str, list[Cell]]:
     return header, known[header]
 
 
-def _condition_columns(harvest: Harvest, spare: dict[str, list[Cell]], taken: set[str]) -> dict[str, list[Cell]]:
-    """Those that vary. What a title, a pattern or the user's `columns` adds to the condition counts as one."""
-
-    def recurs(cells: list[Cell]) -> bool:
-        return 2 * len({cell.value for cell in cells}) <= len(cells) or all(":" in cell.text for cell in cells)
-
-    labels = harvest.labels.get("condition", [])
-    parts = [label.text.split(" / ") for label in labels]
-    found = {
-        header: cells
-        for header, cells in spare.items()
-        if plays(header, "condition") or _CONDITION.fullmatch(words(header)) or (names_dose(header) and recurs(cells))
-    }
-    if labels and "condition" not in taken:
-        columns = [*found.values(), *(harvest.columns[header] for header in taken & harvest.columns.keys())]
-        shown = [{part for cells in columns for part in cells[well].text.split(" / ")} for well in range(len(labels))]
-        rest = [" / ".join(part for part in own if part not in seen) for own, seen in zip(parts, shown, strict=True)]
-        if any(rest):
-            found["the condition"] = [label._replace(value=text) for label, text in zip(labels, rest, strict=True)]
-    return {header: cells for header, cells in found.items() if len({fold(cell.text) for cell in cells}) > 1}
+def _condition_columns(harvest: Harvest, spare: dict[str, list[Cell]]) -> dict[str, list[Cell]]:
+    """Those that tell conditions apart, each in a way that the ones before it do not."""
+    labels, found = harvest.labels.get("condition", []), {}
+    combinations: list[tuple[str, ...]] = [()] * len(harvest.places)
+    for header, cells in sorted(spare.items(), key=lambda column: column[0] == "condition"):
+        texts = [fold(cell.text) for cell in cells]
+        dosed = names_dose(header) and (2 * len(set(texts)) <= len(texts) or all(":" in text for text in texts))
+        read = labels and all(
+            f" / {c.text} / " in f" / {whole.text} / " for c, whole in zip(cells, labels, strict=True)
+        )
+        finer = [(*before, text) for before, text in zip(combinations, texts, strict=True)]
+        known = plays(header, "condition") or _CONDITION.fullmatch(words(header)) or dosed
+        if (known or (read and not plays(header, "replicate"))) and len(set(finer)) > len(set(combinations)):
+            found[header], combinations = cells, finer
+    return found
 
 
 def _chosen(harvest: Harvest, wanted: Sequence[object], columns: list[list[Cell]]) -> list[int]:
@@ -208,12 +217,11 @@ def _is_reference(name: str) -> bool:
     return all(means_no_dose(part) or _REFERENCE.fullmatch(words(part)) for part in name.split(" / "))
 
 
-def _warn_of_unused(table: pd.DataFrame, unused: dict[str, list[Cell]], findings: Findings) -> None:
+def _warn_of_unused(table: pd.DataFrame, others: pd.DataFrame, findings: Findings) -> None:
     """Of a column whose few values differ among wells that are averaged."""
-    for header, cells in unused.items():
-        names = pd.Series([fold(cells[well].text) for well in table.index], table.index)
+    for header, names in others.items():
         mixed = names.groupby([table["group"], table["donor"], table["level"]]).nunique() > 1
-        if mixed.mean() > 0.5 and 3 * names.nunique() <= len(names) and not plays(header, "replicate", "sample"):
+        if mixed.mean() > 0.5 and 3 * names.nunique() <= len(names):
             findings.warn(
                 f"Wells that differ in {header!r} were averaged as repeats. If that column holds groups, use "
                 f"{option('group')}, and if donors, {option('pair')}."

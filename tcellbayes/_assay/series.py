@@ -75,13 +75,15 @@ def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Gener
             f"{where}The control ({control!r}){f' of donor {listing(map(repr, idle))}' * paired} did not divide: its "
             f"division index is below {UNDIVIDED}. Suppression is not defined against it, and is left out."
         )
-    dividing = controls[controls >= UNDIVIDED]
+    dividing, unpaired = controls[controls >= UNDIVIDED], {} if paired else means
     if paired and len(dividing) == 1:
         findings.warn(f"{where}Suppression rests on donor {dividing.index[0]!r} alone, and says nothing of others.")
     if len(dividing):
-        estimates += _suppression(table[table["donor"].isin(dividing.index)], levels, dosed, paired, rng)
+        estimates += _suppression(
+            table[table["donor"].isin(dividing.index)], levels, dosed, unpaired.get("division_index"), rng
+        )
     if not design.doses:
-        estimates += [change for name in INDICES for change in _changes(table, name, levels, paired, rng)]
+        estimates += [change for name in INDICES for change in _changes(table, name, levels, unpaired.get(name), rng)]
     if any(np.isnan(estimate.draws[0]) for estimate in estimates if estimate.quantity == "suppression"):
         findings.warn(f"{where}Some estimates have no interval, since they rest on single wells of unknown events.")
     curve = _curve(table[table["donor"].isin(controls.dropna().index)], dosed, paired, where, rng, findings)
@@ -143,9 +145,16 @@ def _over_donors(values: pd.Series, counting: float, rng: np.random.Generator) -
 
 
 def _suppression(
-    table: pd.DataFrame, levels: list[str], doses: pd.Series, paired: bool, rng: np.random.Generator
+    table: pd.DataFrame,
+    levels: list[str],
+    doses: pd.Series,
+    unpaired: dict[str, Estimate] | None,
+    rng: np.random.Generator,
 ) -> list[Estimate]:
-    """At each level, and its mean along the logarithm of the dose: the area under the curve over its width."""
+    """At each level, and its mean along the logarithm of the dose: the area under the curve over its width.
+
+    `unpaired` has the mean at each level, where donors are not measured against their own controls.
+    """
     mixes = {("suppression", level): pd.Series({level: 1.0}) for level in levels[1:]}
     if len(doses) > 2:
         logs = np.log(doses.to_numpy()[1:])
@@ -153,16 +162,13 @@ def _suppression(
     control, found = levels[0], []
     responses = _by_donor(table, "division_index", levels)
     counting = _by_donor(table, "division_index_variance", levels) / _by_donor(table, "division_index", levels, "count")
-    everyone = _means(table, "division_index", levels, rng)
     for (quantity, level), weights in mixes.items():
         ratios = (responses[weights.index] @ weights / responses[control]).dropna()
-        if paired and len(ratios) > 1:
+        if not unpaired and len(ratios) > 1:
             variances = (counting[weights.index] @ weights**2 + ratios**2 * counting[control]) / responses[control] ** 2
             centre, draws, donors = ratios.mean(), _over_donors(ratios, variances.mean(), rng), len(ratios)
         else:
-            means = (
-                _means(table[table["donor"].isin(ratios.index)], "division_index", levels, rng) if paired else everyone
-            )
+            means = unpaired or _means(table[table["donor"].isin(ratios.index)], "division_index", levels, rng)
             if not {control, *weights.index} <= means.keys():
                 continue
             centre = sum(weight * means[name].centre for name, weight in weights.items()) / means[control].centre
@@ -173,17 +179,16 @@ def _suppression(
 
 
 def _changes(
-    table: pd.DataFrame, name: str, levels: list[str], paired: bool, rng: np.random.Generator
+    table: pd.DataFrame, name: str, levels: list[str], unpaired: dict[str, Estimate] | None, rng: np.random.Generator
 ) -> list[Estimate]:
     """Each condition's index minus the control's."""
     values, control, found = _by_donor(table, name, levels), levels[0], []
-    everyone = _means(table, name, levels, rng)
     for level in levels[1:]:
         changes = (values[level] - values[control]).dropna()
-        if paired and len(changes) > 1:
+        if not unpaired and len(changes) > 1:
             found.append(Estimate(f"{name}_change", level, changes.mean(), _over_donors(changes, 0, rng), len(changes)))
             continue
-        means = _means(table[table["donor"].isin(changes.index)], name, levels, rng) if paired else everyone
+        means = unpaired or _means(table[table["donor"].isin(changes.index)], name, levels, rng)
         if {control, level} <= means.keys():
             own, base = means[level], means[control]
             found.append(

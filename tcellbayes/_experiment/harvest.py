@@ -88,6 +88,8 @@ def read_harvest(
         header: [own.get(header, first.value._replace(value="")) for own, first in zip(described, firsts, strict=True)]
         for header in dict.fromkeys(header for own in described for header in own)
     }
+    if firsts[0].condition:
+        columns |= _beyond_the_columns([first.condition for first in firsts if first.condition], columns)
     roles = [role for role in ("condition", "replicate", "compartment") if getattr(firsts[0], role)]
     return Harvest(
         columns=columns,
@@ -102,6 +104,19 @@ def read_harvest(
         hours=float(frame["time_h"].iloc[0]) if timed else None,
         origin=sheet.origin,
     )
+
+
+def _beyond_the_columns(conditions: list[Cell], columns: dict[str, list[Cell]]) -> dict[str, list[Cell]]:
+    """What titles and headers add to the conditions, as a column: of donors, if it holds names such as Donor 2."""
+    rest = []
+    for well, condition in enumerate(conditions):
+        shown = {part for cells in columns.values() for part in cells[well].text.split(" / ")}
+        rest.append(condition._replace(value=" / ".join(p for p in condition.text.split(" / ") if p not in shown)))
+    if all(cell.blank for cell in rest):
+        return {}
+    if all(names_donor(cell.text.rpartition(" ")[0]) for cell in rest) and not any(map(names_donor, columns)):
+        return {"Donor": rest}
+    return {"title" if "condition" in columns else "condition": rest}
 
 
 def _settle_time(table: Table, options: HarvestOptions) -> bool:

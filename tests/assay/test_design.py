@@ -44,6 +44,20 @@ def test_generations_down_and_ratios_across():
     assert suppression(with_donors) == {"suppression[1:2]": 45}
 
 
+def test_a_table_for_each_donor_under_its_name(tmp_path):
+    frame = table(DONORS, ["0:1", "1:2"], "Treg:Teff").set_index("Donor")
+    (tmp_path / "in.csv").write_text("\n".join(f"Donor {d}\n{frame.loc[d].to_csv(index=False)}" for d in DONORS))
+    assert suppression(run(tmp_path / "in.csv", "Treg:Teff", "Donor")) == {"suppression[1:2]": 45}
+
+
+def test_conditions_may_have_any_header_and_other_columns_are_kept():
+    frame = table(DONORS, ["none", "X"], "Additive").assign(Viability=[90, 80, 70, 60])
+    found = run(frame, pair="Donor", columns={"condition": "Additive"})
+    assert suppression(found) == {"suppression[X]": 45}
+    assert list(found.wells()["Viability"]) == [90, 80, 70, 60]
+    assert suppression(run(frame, pair="Donor", control="none")) == {"suppression[X]": 45}
+
+
 def test_one_harvest_is_chosen_from_several():
     frame = pd.concat([table(DONORS, [0, 1]).assign(Day=3), table(DONORS, [1, 0]).assign(Day=4)])
     data = tb.read(frame, unit="events")
@@ -69,8 +83,8 @@ def test_a_column_that_says_the_dose_again_makes_no_groups():
 
 
 def test_an_unknown_column_that_parts_repeated_wells_is_pointed_out():
-    frame = pd.concat([table(DONORS, [0, 5], "Dose").assign(Beads2=kind, Well=kind) for kind in "XY"])
-    assert says(run(frame.rename(columns={"Beads2": "Feeder"}), "Dose", "Donor"), "differ in 'Feeder'")
+    frame = pd.concat([table(DONORS, [0, 5], "Dose").assign(Feeder=kind, Well=kind) for kind in "XY"])
+    assert says(run(frame, "Dose", "Donor"), "differ in 'Feeder'")
 
 
 def test_the_control_is_named_or_recognised_and_unstimulated_wells_are_not_it():

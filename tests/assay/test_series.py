@@ -44,6 +44,12 @@ def test_a_donor_without_a_control_is_named_and_left_out():
     assert says(found, "no control ('control') for donor 'e'")
 
 
+def test_a_condition_whose_only_donor_has_no_control_is_not_compared():
+    donors = {"a": [1.8, 0.9, None], "b": [1.0, None, None], "c": [None, None, 0.2]}
+    found = run(table(donors, [*LEVELS, "other"]), pair="Donor").summary().query("quantity == 'suppression'")
+    assert found[["median", "donors"]].round().to_dict("index") == {"suppression[drug]": {"median": 50, "donors": 1}}
+
+
 def test_a_control_that_did_not_divide_is_named_and_left_out():
     found = run(table(DONORS | {"e": [0.004, 0.01]}, LEVELS), pair="Donor")
     assert found.summary()["median"]["suppression[drug]"] == pytest.approx(OWN.mean())
