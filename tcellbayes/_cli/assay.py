@@ -39,14 +39,14 @@ def _assay(args: argparse.Namespace) -> None:
 
     keywords = {name: getattr(args, name) for name in (*_FLAGS, "time", "seed", "prob", "kind")}
     found = tb.assay(args.data, **keywords, **reading.reading_keywords(args) | {"condition": args.conditions})
-    for note in found.notes:
-        if note not in found._analysis.findings.warnings:
-            log.info(note)
-    print(found)
     folder = prepare_folder(args.out)
-    options.announce(
-        folder,
+    written = (  # first, since a reader such as `head` ends the run when it has seen enough
         write_table(for_export(found.wells()), folder / "wells.csv"),
         write_table(for_export(found.summary()), folder / "summary.csv"),
         found.report(folder / "assay.html"),
     )
+    for note in found.notes:
+        if note not in found._analysis.findings.warnings:
+            log.info(note)
+    print(found)
+    options.announce(folder, *written)
