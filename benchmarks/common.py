@@ -1,6 +1,7 @@
 """What the benchmarks share: their data, their output and a timed run of the command line."""
 
 import argparse
+import json
 import logging
 import os
 import subprocess
@@ -8,7 +9,8 @@ import sys
 import tempfile
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -32,15 +34,6 @@ SERIES = [
 WORKBOOKS = ("repeat_2.xlsx", "repeat_3_inhibitors.xlsx", "doses.xlsx")  # the rest of ruhle2023
 # For studies of many fits, where Monte Carlo error in each one averages out.
 QUICK = {"chains": 2, "draws": 250, "tune": 320, "starts": 5}
-# The first release's `timed`.
-FIRST_TIMED = {
-    "noise": "estimated",
-    "short_cycles": False,
-    "smooth_curves": False,
-    "destiny": False,
-    "nonresponders": False,
-    "priors": {"division_hours": [7, 120]},
-}
 
 
 def all_series(data: Path) -> dict[str, tb.Experiment]:
@@ -52,7 +45,9 @@ def all_series(data: Path) -> dict[str, tb.Experiment]:
     return found
 
 
-def parser(description: str | None, *, data: bool = True, many: bool = False) -> argparse.ArgumentParser:
+def parser(
+    description: str | None, *, data: bool = True, many: bool = False, kept: bool = False
+) -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(description=description)
     if data:
         made.add_argument("data", type=Path, help="the folder that holds simulated/, hogan2013/ and the others")
@@ -60,17 +55,35 @@ def parser(description: str | None, *, data: bool = True, many: bool = False) ->
         made.add_argument(
             "--quick", action="store_const", const=QUICK, default={}, help="two short chains for each fit"
         )
+    if kept:
+        made.add_argument("--out", type=Path, help="a file that keeps each result, so that a second run resumes")
+        made.add_argument("--workers", type=int, help="fits that run at once (default: one for each core)")
     return made
+
+
+def kept_rows(measure: Callable[..., dict[str, Any]], jobs: dict[str, tuple], args: argparse.Namespace) -> pd.DataFrame:
+    """A row for each job, printed and kept as it comes."""
+    lines = args.out.read_text(encoding="utf-8").splitlines() if args.out and args.out.exists() else []
+    rows = dict(map(json.loads, lines))
+    with workers(args.workers) as pool:
+        running = {pool.submit(measure, *arguments): name for name, arguments in jobs.items() if name not in rows}
+        for job in as_completed(running):
+            lines.append(json.dumps([running[job], job.result()], default=lambda x: x.item()))
+            rows[running[job]] = job.result()
+            print(lines[-1], flush=True)
+            if args.out:
+                args.out.write_text("\n".join(lines), encoding="utf-8")
+    return pd.DataFrame.from_dict({name: rows[name] for name in jobs}, orient="index")
 
 
 def show(title: str, table: pd.DataFrame | pd.Series) -> None:
     print(f"\n{title}\n{table.to_string(float_format='{:.4g}'.format)}", flush=True)
 
 
-def workers() -> ProcessPoolExecutor:
-    """One for each core, with the package's notices kept quiet."""
+def workers(count: int | None = None) -> ProcessPoolExecutor:
+    """By default one for each core, with the package's notices kept quiet."""
     return ProcessPoolExecutor(
-        mp_context=get_context("spawn"), initializer=logging.disable, initargs=(logging.WARNING,)
+        count, mp_context=get_context("spawn"), initializer=logging.disable, initargs=(logging.WARNING,)
     )
 
 
@@ -87,7 +100,7 @@ def diagnostics(fit: tb.Fit) -> dict[str, Any]:
 
 
 def four_organs() -> tb.Experiment:
-    """Simulated: the process of `timed`, p = 8, four animals at each of five harvests."""
+    """Simulated: cells that wait, cycle in three phases, stop and die; p = 8, four animals at five harvests."""
     truth = tb.Parameters(
         delta=[0.74, 0.39, 0.34, 0.29, 0.29, 0.33, 0.38, 0.43, 0.48],
         gamma=[0.25, 0.6, 0.65, 0.7, 0.7, 0.65, 0.6, 0.55, 0.5],
@@ -115,6 +128,7 @@ def timed_fit(checkout: Path, limit: float, *arguments: object, **environment: s
         timer.cancel()
         found = {
             "seconds": time.perf_counter() - began,
+            "processor_seconds": usage.ru_utime + usage.ru_stime,
             "peak_MB": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
         }
         if found["seconds"] >= limit:

@@ -12,20 +12,16 @@ from common import parser
 from threadpoolctl import threadpool_limits
 
 import tcellbayes as tb
-from tcellbayes._density.kernel_density import Density
-from tcellbayes._density.routes import density_of
+from tcellbayes._density.density import Density
 from tcellbayes._model.parameter_files import EXAMPLE
 from tcellbayes._sampler.optima import find_optima
+from tcellbayes._sampler.routes import density_of
 
 TIMES = np.array([36, 48, 72, 96])
 
 
 def compiled(data: tb.Experiment, **settings: Any) -> Density:
     return density_of(tb.Model(data, initial_cells=1e5, **settings)._spec, None, announce=False)
-
-
-def exact(density: Density) -> Callable[[np.ndarray], Any]:
-    return density.function(density.identity)
 
 
 def microseconds(functions: dict[str, Callable[[np.ndarray], Any]], point: np.ndarray) -> dict[str, float]:
@@ -35,9 +31,10 @@ def microseconds(functions: dict[str, Callable[[np.ndarray], Any]], point: np.nd
     return dict(zip(functions, np.median(rounds, axis=0) * 1e5, strict=True))
 
 
-def kilobytes(function: Callable[[np.ndarray], Any], point: np.ndarray) -> float:
+def kilobytes(density: Density) -> float:
+    """The memory in which one chain works."""
     tracemalloc.start()
-    function(point)
+    density.function()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e3
@@ -45,29 +42,27 @@ def kilobytes(function: Callable[[np.ndarray], Any], point: np.ndarray) -> float
 
 def measure(data: tb.Experiment) -> dict[str, float]:
     density = compiled(data)
-    fast, plain = exact(density), exact(compiled(data, engine="plain"))
-    frame = find_optima(density.spec, density, 3, np.random.default_rng(0), False)[0].frame
-    points = frame.place(np.random.default_rng(0).normal(size=(20, len(frame.centre))))
+    fast, plain = density.function(), compiled(data, engine="plain").function()
+    mode = find_optima(density, 3, np.random.default_rng(0), False)[0].preconditioner
+    points = mode.place(np.random.default_rng(0).normal(size=(20, density.size)))
     pairs = [(fast(point), plain(point)) for point in points]
     grown = {
-        "10 × animals": exact(compiled(tb.simulate(EXAMPLE, TIMES, 50, 1e5, seed=1, noise_cv=0.15))),
-        "10 × steps (later harvests)": exact(
-            compiled(tb.simulate(EXAMPLE, 10 * TIMES, 5, 1e15, seed=1, noise_cv=0.15))
-        ),
-        "10 × steps (shorter step)": exact(compiled(data, step=0.4)),
+        "10 × animals": compiled(tb.simulate(EXAMPLE, TIMES, 50, 1e5, seed=1, noise_cv=0.15)),
+        "10 × steps (later harvests)": compiled(tb.simulate(EXAMPLE, 10 * TIMES, 5, 1e15, seed=1, noise_cv=0.15)),
+        "10 × steps (shorter step)": compiled(data, step=0.4),
     }
-    times = microseconds({"fast": fast, "plain": plain} | grown, points[0])
+    times = microseconds({"fast": fast, "plain": plain} | {k: x.function() for k, x in grown.items()}, points[0])
     found = {
         "fast, µs": times["fast"],
         "plain, µs": times["plain"],
         "plain / fast": times["plain"] / times["fast"],
         "log-density, range of the difference": np.ptp([a[0] - b[0] for a, b in pairs]),  # each is up to a constant
         "gradient, relative difference": max(np.abs(a[1] - b[1]).max() / np.abs(b[1]).max() for a, b in pairs),
-        "fast, kB": kilobytes(fast, points[0]),
+        "fast, kB": kilobytes(density),
     }
-    for name, function in grown.items():
+    for name, larger in grown.items():
         found[f"{name}, × time"] = times[name] / times["fast"]
-        found[f"{name}, × memory"] = kilobytes(function, points[0]) / found["fast, kB"]
+        found[f"{name}, × memory"] = kilobytes(larger) / found["fast, kB"]
     return found
 
 

@@ -2,23 +2,19 @@
 
 import numpy as np
 import pandas as pd
-from common import FIRST_TIMED, SERIES, parser, show, workers
+from common import SERIES, parser, show, workers
 
 import tcellbayes as tb
 
 if __name__ == "__main__":
     arguments = parser(__doc__, many=True)
-    arguments.add_argument("--first", action="store_true", help="with the first release's model, in place of today's")
     arguments.add_argument("--out", help="a folder that keeps the fits, so that a second run resumes")
     args = arguments.parse_args()
     rows = {}
     with workers() as pool:
         for source, condition in SERIES[:5]:
             data = tb.read(args.data / source / "tidy.csv", condition=condition)
-            model, out = (
-                tb.Model(data, "timed", **(FIRST_TIMED if args.first else {})),
-                args.out and f"{args.out}/{source}-{condition}",
-            )
+            model, out = tb.Model(data, "timed"), args.out and f"{args.out}/{source}-{condition}"
             study = tb.validate(
                 model, "interior", prob=0.9, seed=1, out=out, executor=pool, progress=False, **args.quick
             )

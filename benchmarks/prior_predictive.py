@@ -7,6 +7,7 @@ from common import show
 import tcellbayes as tb
 from tcellbayes._model.parameter_files import EXAMPLE
 from tcellbayes._posterior.prediction import expected_counts
+from tcellbayes._process.cycles import cycle_hours
 
 DRAWS = 4000
 
@@ -18,7 +19,7 @@ if __name__ == "__main__":
         alpha, gamma = values["alpha"][:, 1], values["gamma"][:, 1]
         counts, generation = expected_counts(spec, values, [72])[:, 0], np.array([i for _, i in network.bins])
         drawn = {
-            "hours between divisions": network.phases * network.step * (1 - alpha) / gamma,
+            "hours between divisions": cycle_hours(network, 1, gamma / (1 - alpha)),
             "death half-life, h": -np.log(2) * network.step / np.log1p(-alpha),
             "mean generation at 72 h": counts @ generation / counts.sum(axis=1),
             "cells at 72 h per starting cell": counts.sum(axis=1),

@@ -1,6 +1,6 @@
-"""The whole `fit` command against the first release, in turns, each with its own defaults.
+"""The whole `fit` command against an earlier release, in turns, each with its own defaults.
 
-The first release is a checkout of commit 7972ee0, whose dependencies this environment also meets.
+That is a checkout, such as one of commit 84a79b3, whose dependencies this environment also meets.
 """
 
 import tempfile
@@ -25,12 +25,12 @@ def cases(data: Path, scratch: Path) -> dict[str, tuple[object, ...]]:
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("--first-release", type=Path, help="its checkout; without it, only this release is timed")
+    arguments.add_argument("--earlier", type=Path, help="its checkout; without it, only this release is timed")
     arguments.add_argument("--only", nargs="+", default=[""], help="the cases whose names hold one of these words")
     arguments.add_argument("--cold", action="store_true", help="with empty caches, as after installing")
     arguments.add_argument("--limit", type=float, default=3600, help="seconds after which a run is stopped")
     args = arguments.parse_args()
-    releases = {"now": Path(tb.__file__).parents[1]} | ({"first": args.first_release} if args.first_release else {})
+    releases = {"now": Path(tb.__file__).parents[1]} | ({"earlier": args.earlier} if args.earlier else {})
     rows = {}
     with tempfile.TemporaryDirectory() as scratch:
         chosen = {
@@ -39,13 +39,12 @@ if __name__ == "__main__":
         for name, case in chosen.items():
             for release, checkout in releases.items():
                 caches = {"NUMBA_CACHE_DIR": f"{scratch}/{release}", "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
-                if release == "now" or "in_vivo" not in case:
-                    rows[name, release] = timed_fit(
-                        checkout, args.limit, *case, "--seed", 1, **(caches if args.cold else {})
-                    )
-                    print(name, release, rows[name, release], flush=True)
+                rows[name, release] = timed_fit(
+                    checkout, args.limit, *case, "--seed", 1, **(caches if args.cold else {})
+                )
+                print(name, release, rows[name, release], flush=True)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["case", "release"])
     show("Whole command", table)
-    if args.first_release:
-        seconds = table["seconds"].unstack()
-        show("Times faster than the first release", seconds["first"] / seconds["now"])
+    if args.earlier:
+        seconds = table["processor_seconds"].unstack()
+        show("Times faster, in processor time", seconds["earlier"] / seconds["now"])

@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 
 # Names are imported on first use, so that reading a table does not wait for PyMC.
 _HOMES = {
     "Experiment": "_experiment.experiment",
     "Fit": "_api.fit",
     "InputError": "_errors",
+    "JointModel": "_api.joint",
     "Model": "_api.model",
     "Parameters": "_process.parameters",
     "assay": "_api.assay",

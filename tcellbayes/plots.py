@@ -11,8 +11,8 @@ from tcellbayes._api.fit import Fit
 from tcellbayes._api.model import Model
 from tcellbayes._errors import InputError
 from tcellbayes._posterior.summary import Interval
+from tcellbayes._report.plots import animals, diagram
 from tcellbayes._report.plots import data as data_plots
-from tcellbayes._report.plots import diagram
 from tcellbayes._report.plots import estimates as estimate_plots
 from tcellbayes._report.tables import Tables
 
@@ -28,6 +28,7 @@ __all__ = [
     "residuals",
     "totals",
     "trace",
+    "whereabouts",
 ]
 
 
@@ -53,6 +54,11 @@ def prior_predictive(
 def totals(fit: Fit, prob: float = 0.95, kind: str = "eti") -> Figure:
     """Expected and observed cell numbers over time, in each compartment."""
     return data_plots.totals(_tables(fit, prob, kind))
+
+
+def whereabouts(fit: Fit, prob: float = 0.95, kind: str = "eti") -> Figure:
+    """Naive, recruited and migrated cells in each compartment over time, and the cycle in the source and outside."""
+    return animals.whereabouts(_tables(fit, prob, kind))
 
 
 def residuals(fit: Fit) -> Figure:

@@ -1,13 +1,16 @@
 """Shared fixtures. A fit with the defaults takes seconds, so tests share the two here where they can."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 import tcellbayes as tb
 
-settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.register_profile(
+    "repeatable", derandomize=True, deadline=None, database=None, phases=[Phase.explicit, Phase.generate]
+)
 settings.load_profile("repeatable")
 
 
@@ -55,16 +58,41 @@ def fit(model):
 def timed_theta():
     """A culture: one compartment, p = 4, and every option of the timed preset."""
     return tb.Parameters(
-        delta=[0.69, 0.39, 0.39, 0.44, 0.49],
-        gamma=[0.3, 0.6, 0.6, 0.55, 0.5],
+        delta=[0.69, 0.594, 0.594, 0.594, 0.594],
+        gamma=[0.3, 0.4, 0.4, 0.4, 0.4],
         step=2,
-        phases=3,
+        phases=8,
+        cycle_spread=0.1,
         pooled_last_gate=True,
-        onset=(28, 0.15),
+        smooth_curves=True,
+        onset=(32, 0.12),
+        onset_timer=True,
+        onset_lag=1.5,
         stop=(70, 0.15),
-        death_wave=(85, 0.15, 25),
-        destiny_odds=3,
+        death_wave=(90, 0.15),
+        death_timer=True,
+        plating=(0.3, 10),
+        destiny_odds=8,
         nonresponder_odds=0.05,
+    )
+
+
+@pytest.fixture(scope="session")
+def transfer_theta(timed_theta):
+    """The same cells in an animal, whose node recruits them from a pool."""
+    return replace(
+        timed_theta,
+        step=4,
+        phases=6,
+        m=[0.2] * 4,
+        last_gate_leaves=True,
+        rho={"spleen": 0.7, "iliac": 0.3},
+        transit=4,
+        egress=(40, 0.1),
+        outside=(0.5, 1),
+        plating=None,
+        naive_shares={"draining": 0.1, "spleen": 0.7, "iliac": 0.2},
+        recruitment=(8, 45, 0.1, 0.6),
     )
 
 

@@ -20,6 +20,11 @@ def processes(draw):
     if draw(st.booleans()):  # so fast that cycles may be short
         fates[1] = 0.02, 0.03, 0.95
     curves = {name: curve for name, curve in CURVES.items() if draw(st.booleans())}
+    phases, shares = (
+        draw(st.integers(1, 3)),
+        dict(zip(["draining", *"abc"], rng.dirichlet([3] * (organs + 1)), strict=False)),
+    )
+    pool = {"naive_shares": shares, "recruitment": (6, 12, 0.3, 0.5)} if organs and draw(st.booleans()) else {}
     return tb.Parameters(
         delta=fates[:, 1],
         gamma=fates[: p + pooled, 2],
@@ -27,7 +32,7 @@ def processes(draw):
         rho=dict(zip("abc", rng.dirichlet([3] * organs) if organs else (), strict=False)),
         step=step,
         transit=step * (rng.uniform(2, 6) if varies else draw(st.integers(1, 4))),
-        phases=draw(st.integers(1, 3)),
+        phases=phases,
         pooled_last_gate=pooled,
         short_cycles=draw(st.booleans()),
         smooth_curves=draw(st.booleans()),
@@ -37,7 +42,13 @@ def processes(draw):
         variable_transit=varies,
         destiny_odds=3 if "stop" in curves and draw(st.booleans()) else None,
         nonresponder_odds=draw(st.sampled_from([None, 0.3])),
+        onset_timer=(timer := "onset" in curves and draw(st.booleans())),
+        onset_lag=draw(st.sampled_from([None, 3.0])) if timer else None,
+        death_timer="death_wave" in curves and draw(st.booleans()),
+        plating=draw(st.sampled_from([None, (0.4, 6)])),
+        cycle_spread=draw(st.sampled_from([None, 0.5])) if phases > 1 else None,
         **curves,
+        **pool,
     )
 
 

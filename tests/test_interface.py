@@ -12,8 +12,10 @@ from tcellbayes._api.batch import Batch
 from tcellbayes._api.checking import Recovery, Validation
 from tcellbayes._api.comparison import Comparison
 from tcellbayes._api.effects import Effects
+from tcellbayes._api.joint import JointFit
 from tcellbayes._api.peaks import Peaks
 from tcellbayes._api.ranking import ModelComparison
+from tcellbayes._api.scenario import Scenario
 from tcellbayes._api.sensitivity import Sensitivity
 from tcellbayes._cli.main import build_parser
 from tcellbayes._model.prior_settings import NAMES
@@ -27,7 +29,9 @@ RESULTS = (
     Batch,
     Comparison,
     Effects,
+    JointFit,
     Peaks,
+    Scenario,
     MaximumLikelihood,
     ModelComparison,
     Moments,
@@ -54,7 +58,11 @@ def members(cls):
 def interface():
     for name in tb.__all__:
         public = getattr(tb, name)
-        yield signature(name, public) if inspect.isfunction(public) or name in ("Model", "Parameters") else name
+        yield (
+            signature(name, public)
+            if inspect.isfunction(public) or name in ("Model", "JointModel", "Parameters")
+            else name
+        )
         if inspect.isclass(public):
             yield from members(public)
     for result in RESULTS:

@@ -7,8 +7,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("_errors", "_checks", "_progress", "_files", "_libraries", "_experiment", "_cytometry", "_process"),
-    *("_kernels", "_moments", "_observation", "_model", "_posterior", "_density", "_sampler", "_quantities", "_refits"),
-    *("_sensitivity", "_checking", "_contrasts", "_assay", "_report", "_api", "plots", "_cli", "__main__"),
+    *("_kernels", "_tracing", "_moments", "_observation", "_model", "_posterior", "_density", "_graph", "_sampler"),
+    *("_quantities", "_refits", "_sensitivity", "_checking", "_contrasts", "_joint", "_assay", "_report", "_api"),
+    *("plots", "_cli", "__main__"),
 ]
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tcellbayes import _checks as check
+from tcellbayes._api.fit import Fit
 from tcellbayes._api.model import Model
 from tcellbayes._api.refits import ManyFits
 from tcellbayes._checking import recovery, replicas, validation
@@ -91,7 +92,7 @@ class Validation(ManyFits):
 def recover(
     model: Model,
     experiments: int = 100,
-    parameters: Parameters | None = None,
+    parameters: Parameters | Fit | None = None,
     *,
     initial_cells: float | None = None,
     noise_cv: float = 0.0,
@@ -112,8 +113,9 @@ def recover(
     model : Model
         Its data give only the design. For one that exists on paper, make the model from `simulate`.
     experiments : int
-    parameters : Parameters, optional
-        The true values of every experiment. By default each draws its own from the prior, noise included.
+    parameters : Parameters or Fit, optional
+        The true values of every experiment. By default each draws its own from the prior, noise included. A fit gives
+        its typical draw, and its noise and starting number where none is stated.
     initial_cells : float, optional
         With `parameters`: the true starting number. By default, the model's.
     noise_cv, noise_counting, noise_background, noise_total : float
@@ -136,6 +138,10 @@ def recover(
             "Without parameters, the noise and the starting number come from the model and its priors. "
             "Give parameters= (--parameters) too, or state them in the model."
         )
+    if isinstance(parameters, Fit):
+        initial_cells, noise = replicas.like_the_fit(parameters._posterior, spec, initial_cells, noise)
+        parameters = parameters.parameters()
+    spec = spec if parameters is None else replicas.for_parameters(spec, parameters)
     truth = None if parameters is None else replicas.given_truth(spec, parameters, initial_cells, noise)
     interval, options = Interval(prob, kind), study_options(out, **sampling)
     study = recovery.recover(spec, count, truth, options, interval, out=out, executor=executor, progress=progress)

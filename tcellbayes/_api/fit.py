@@ -1,5 +1,6 @@
 """`Fit`."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -9,12 +10,18 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from tcellbayes import _checks as check
+from tcellbayes._api.scenario import Scenario, findings_until
 from tcellbayes._errors import InputError
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._posterior import storage
+from tcellbayes._posterior.forecast import Altered, forecast
+from tcellbayes._posterior.groups import flattened
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import Verdict
+from tcellbayes._process import levers
+from tcellbayes._process.parameters import Parameters, as_parameters
 from tcellbayes._quantities.findings import findings_table, with_findings
 from tcellbayes._quantities.sentences import as_text
 from tcellbayes._report.tables import Tables
@@ -58,10 +65,11 @@ class Fit:
         """In plain words: did it converge, does the model fit, and what do the data determine?"""
         return verdict_of(self._posterior)
 
-    def findings(self, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
+    def findings(self, prob: float = 0.95, kind: str = "eti", *, until: float | None = None) -> pd.DataFrame:
         """How many cells divide, when and how often; when they die; how far they expand; and where they go.
 
-        They come from the expected course of the population, so they mean the same under every model.
+        They come from the expected course of the population, so they mean the same under every model. It is
+        followed `until` that hour; by default, to the last harvest.
 
         Returns
         -------
@@ -70,7 +78,7 @@ class Fit:
             ``median``, and its ``definition`` begins with the reason. An interval that runs past the last
             harvest has an infinite ``upper``.
         """
-        return self.table("findings", prob, kind)
+        return findings_until(self._posterior, Interval(prob, kind), until)
 
     def summary(self, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
         """One numeric row per parameter.
@@ -107,7 +115,8 @@ class Fit:
         Parameters
         ----------
         name : str
-            "findings", "parameters", "derived", "indices", "predictive", "totals", "misfit", "chains" or "settings".
+            "findings", "parameters", "derived", "indices", "predictive", "totals", "whereabouts", "misfit", "chains"
+            or "settings".
         prob, kind
             As in `summary`.
         """
@@ -133,17 +142,43 @@ class Fit:
         return write_report(self._posterior, path, Interval(prob, kind), study)
 
     def predict(self, times: Sequence[float] | None = None, prob: float = 0.95, kind: str = "eti") -> pd.DataFrame:
-        """Frequencies at any times, in hours; by default, at the harvests.
+        """Frequencies and cell numbers at any times, in hours; by default, at the harvests.
 
         Returns
         -------
         pandas.DataFrame
-            ``time_h, compartment, generation, frequency, lower, upper``. The frequency is the posterior mean
-            and the interval is for a new sample. Both are fractions of the whole sample, or of the
-            compartment if the data were.
+            ``time_h, compartment, generation, frequency, lower, upper, cells, cells_lower, cells_upper``. The
+            frequency is the posterior mean, as a fraction of the whole sample, or of the compartment if the data
+            were. ``cells`` is the median of the expected number. The intervals are for a new sample. If totals were
+            not fitted, the cell numbers rest on the prior, and their interval is that of the expected number.
         """
-        times = self._posterior.spec.samples.harvests.tolist() if times is None else times
-        return self._posterior.predict(times, Interval(prob, kind))
+        return forecast(self._posterior, times, Interval(prob, kind))
+
+    def what_if(self, **factors: float) -> Scenario:
+        """This fit with some levers moved in every draw, as in ``what_if(lifespan=2)`` or ``what_if(leaving=0)``.
+
+        The levers are ``responders``, ``first_division``, ``cycle``, ``stop``, ``lifespan`` and ``leaving``. A factor
+        above 1 means higher odds of responding, a longer time, or sooner and more leaving.
+        """
+        posterior, network = self._posterior, self._posterior.spec.network
+        levers.require_levers(network, posterior.values(), factors)
+        factors = {
+            x: check.number(x, factor, inclusive=x in ("responders", "leaving")) for x, factor in factors.items()
+        }
+        moved = Altered(posterior, lambda group: levers.pulled(network, posterior.values(group), factors))
+        return Scenario(moved, ", ".join(f"{name} × {factor:g}" for name, factor in factors.items()) or "as fitted")
+
+    def parameters(self, draw: int | None = None) -> Parameters:
+        """One draw, counted from 0 through the chains, for `simulate` and `moments`. By default a typical one."""
+        posterior = self._posterior
+        draw = (
+            posterior.typical()
+            if draw is None
+            else check.whole("draw", draw, low=0, high=math.prod(posterior.shape) - 1)
+        )
+        return as_parameters(
+            posterior.spec.network, {name: x[draw] for name, x in flattened(posterior.values()).items()}
+        )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the draws, the data and the settings to one netCDF file, which `load` opens."""

@@ -37,8 +37,8 @@ class Model:
     model : {"network", "paper", "timed", "in_vivo"} or path
         A preset, or a TOML file.
     **settings
-        Replace the model's settings, as in ``initial_cells=1e5`` or ``priors={"division_hours": [6, 12]}``.
-        ``models/network.toml`` lists them.
+        Replace the model's settings, as in ``initial_cells=1e5``, ``priors={"division_hours": [6, 12]}`` or
+        ``fixed={"stop_median": 61.4}``. ``models/network.toml`` lists them.
     """
 
     def __init__(
@@ -66,9 +66,25 @@ class Model:
     def pymc(self) -> "pm.Model":
         """The PyMC model. What you add to it is part of the posterior that `sample` draws from."""
         import_safely()
-        from tcellbayes._model.graph import build_model
+        from tcellbayes._graph.building import build_model
 
         return build_model(self._spec)
+
+    def add_to_pymc(self, name: str, **parameters: Any) -> None:
+        """Add this experiment's variables and likelihood to the PyMC model of the ``with`` block around the call.
+
+        Parameters
+        ----------
+        name : str
+            Its variables and axes are then called ``name::gamma``, ``name::timing`` and so on.
+        **parameters
+            Your own variables, or numbers, for scalar parameters such as ``onset_median``. The others keep their
+            priors, and start at this experiment's mode.
+        """
+        import_safely()
+        from tcellbayes._sampler.embedding import add_to_pymc
+
+        add_to_pymc(self._spec, name, parameters)
 
     def sample(
         self,
@@ -106,7 +122,7 @@ class Model:
         """
         options = SamplerOptions(draws, tune, chains, seed, sampler, target_accept, starts)  # type: ignore[arg-type]
         cores = None if cores is None else check.whole("cores", cores)
-        from tcellbayes._sampler.sampling import sample
+        from tcellbayes._sampler.fitting import sample
 
         fit = Fit(sample(self._spec, options, cores=cores, progress=progress, model=vars(self).get("pymc")))
         verdict = fit._posterior.verdict

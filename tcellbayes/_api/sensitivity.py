@@ -8,7 +8,9 @@ import pandas as pd
 
 from tcellbayes._api.comparison import Comparison
 from tcellbayes._api.fit import Fit, as_fit
+from tcellbayes._api.joint import JointFit
 from tcellbayes._contrasts.comparison import contrasts
+from tcellbayes._errors import InputError
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._refits.store import Folder, folder_names
 from tcellbayes._sensitivity.alternatives import Refits
@@ -66,7 +68,7 @@ class Sensitivity:
 
 
 def sensitivity(
-    fit: Fit | Comparison | str | os.PathLike[str],
+    fit: Fit | JointFit | Comparison | str | os.PathLike[str],
     refits: Refits = None,
     *,
     family: str | None = None,
@@ -85,12 +87,12 @@ def sensitivity(
     ----------
     fit : Fit, path or Comparison
         Given what `compare` returned, the priors of all its fits are changed alike. The result is then that comparison
-        again, and says whether each difference survives.
+        again, and says whether each difference survives. A joint fit gives `JointFit.sensitivity`.
     refits : bool, str, list of str, mapping or path, optional
         True refits under "flat", "wider", "tighter" and "shifted"; or name some of them. Your own are a mapping from
         names to priors, as in ``{"slow": {"division_hours": [12, 24]}}``, or a TOML file of the same. Under the
         name "grid", give a list of values for each prior; every combination is fitted.
-    family : {"fates", "m", "rho", "timing", "noise", "initial_cells"}, optional
+    family : {"fates", "m", "rho", "timing", "outside", "recovery", "noise", "initial_cells"}, optional
         Change only these priors, in power-scaling and in the built-in refits.
     prob, kind
         The intervals, as in `Fit.summary`.
@@ -104,6 +106,12 @@ def sensitivity(
         `Model.sample`. By default, those of the fit.
     """
     interval, running = Interval(prob, kind), {"executor": executor, "progress": progress}
+    if isinstance(fit, JointFit):
+        if refits or family:
+            raise InputError(
+                "A joint fit has power-scaling of its effects, and no refits. Leave out refits and family."
+            )
+        return fit.sensitivity()
     if not isinstance(fit, Comparison):
         return Sensitivity(study(as_fit(fit)._posterior, interval, refits, family, sampling, out=out, **running))
     earlier, folders = fit._contrasts, folder_names(list(fit._contrasts.studies))

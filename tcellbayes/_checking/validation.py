@@ -75,7 +75,9 @@ def predict_left_out(whole: Specification, posterior: Posterior, time: float, in
     samples = whole.samples
     at = samples.index.get_level_values(0) == time
     measured, kind_of = np.unique(~np.isnan(samples.counts[at]), axis=0, return_inverse=True)
-    design = posterior.spec.design.new([time], np.zeros(len(measured), int), measured)
+    design = posterior.spec.design.new(
+        [time], np.zeros(len(measured), int), measured, samples.gates[samples.harvests == time]
+    )
     predicted = prediction.predict(posterior.spec, posterior.thinned(_DRAWS), design, posterior.rng())
     lower, upper = np.clip(interval.of(predicted.frequencies), 0, 1)
     columns = {"frequency": predicted.expected.mean(axis=0), "lower": lower, "upper": upper}

@@ -10,6 +10,7 @@ COMMANDS = (
     "sensitivity",
     "comparison",
     "simulating",
+    "joint",
     "batch",
     "effects",
     "checking",

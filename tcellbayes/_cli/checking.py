@@ -22,7 +22,7 @@ def add_commands(commands: options.Commands) -> None:
     recover.add_argument("data", nargs="?", metavar="DATA", help="a file whose design to copy; or give --times")
     recover.add_argument("--experiments", type=int, default=100, metavar="N", help="default: 100")
     recover.add_argument("--parameters", metavar="FILE", help="true values, as for simulate (default: from the prior)")
-    planned = recover.add_argument_group("a design without DATA", "It has the organs of --parameters, or the demo's.")
+    planned = recover.add_argument_group("a design without DATA", "It has the organs of --parameters, or an example's.")
     planned.add_argument("--times", type=options.hours, metavar="48,72", help="the harvests, in hours")
     planned.add_argument("--replicates", type=int, metavar="N", help=f"animals at each time (default: {_REPLICATES})")
     simulating.add_noise_options(recover)
@@ -47,10 +47,11 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _recover(args: argparse.Namespace) -> int:
-    from tcellbayes._model.parameter_files import read_parameters
     from tcellbayes._model.settings import load_settings
 
-    parameters = None if args.parameters is None else read_parameters(args.parameters, load_settings(args.model))
+    parameters = (
+        None if args.parameters is None else simulating.parameters_from(args.parameters, load_settings(args.model))
+    )
     model = tb.Model(_design(args, parameters), args.model, initial_cells=args.initial_cells)
     noise = simulating.noise_keywords(args)
     with executors.executor_from(args) as executor:
@@ -66,7 +67,7 @@ def _design(args: argparse.Namespace, parameters: "Parameters | None") -> "Exper
     if args.data is not None:
         return reading.read_from(args, args.data)
     if parameters is None:
-        log.info("The design has the demo's generations and organs; give DATA or --parameters for your own.")
+        log.info("The design has an example's generations and organs; give DATA or --parameters for your own.")
     replicates = _REPLICATES if args.replicates is None else args.replicates
     return tb.simulate(parameters or EXAMPLE, args.times, replicates, seed=0)  # its counts are not used
 

@@ -16,7 +16,7 @@ _DEMO_CELLS = 1e5
 
 
 def add_commands(commands: options.Commands) -> None:
-    demo = commands.add_parser("demo", help="fit a simulated four-organ experiment")
+    demo = commands.add_parser("demo", help="fit a simulated adoptive transfer with four organs")
     demo.add_argument("--out", default="demo", metavar="DIR", help="the folder for the results (default: demo)")
     demo.set_defaults(run=_demo, seed=1)
 
@@ -33,22 +33,31 @@ def add_commands(commands: options.Commands) -> None:
         options.add_interval_options(parser)
     reading.add_reading_options(fit)
 
-    predict = commands.add_parser("predict", help="print a fit's frequencies at any times, as CSV")
+    predict = commands.add_parser("predict", help="print a fit's frequencies and cell numbers at any times, as CSV")
     predict.add_argument("fit", metavar="FIT.nc")
     predict.add_argument("--times", type=options.hours, metavar="48,72", help="hours (default: the harvests)")
+    predict.add_argument(
+        "--what-if",
+        type=_factor,
+        action="append",
+        default=[],
+        metavar="LEVER=X",
+        help="such as lifespan=2; may be repeated",
+    )
     options.add_interval_options(predict)
     predict.set_defaults(run=_predict)
 
 
 def _demo(args: argparse.Namespace) -> None:
     from tcellbayes._files.writing import write_table
-    from tcellbayes._model.parameter_files import EXAMPLE
+    from tcellbayes._model.parameter_files import TRANSFER
 
-    data = tb.simulate(EXAMPLE, [36, 48, 72, 96], 5, _DEMO_CELLS, seed=1, noise_cv=0.15)
+    noise = {"noise_total": 0.25, "noise_recovery": 0.2, "noise_pace": 0.08, "noise_cv": 0.05, "noise_counting": 5}
+    data = tb.simulate(TRANSFER, [0, 48, 72, 96, 120, 168], 4, _DEMO_CELLS, seed=1, **noise)
     folder = _output_folder(args)
     counts = write_table(data.to_frame(), folder / "simulated.csv")
-    log.info(f"Fitting a simulated experiment, which is in {counts}.")
-    _sample_and_write(tb.Model(data, initial_cells=_DEMO_CELLS), folder, args)
+    log.info(f"Fitting a simulated adoptive transfer, which is in {counts}.")
+    _sample_and_write(tb.Model(data, "in_vivo"), folder, args)
 
 
 def _fit(args: argparse.Namespace) -> None:
@@ -80,10 +89,20 @@ def _predict(args: argparse.Namespace) -> None:
     from tcellbayes._api.fit import as_fit
 
     fit = as_fit(args.fit)
-    table = fit.predict(args.times, args.prob, args.kind)
+    table = (fit.what_if(**dict(args.what_if)) if args.what_if else fit).predict(args.times, args.prob, args.kind)
     if not fit.converged:
         log.warning(fit.verdict.convergence)
     if not fit.verdict.fits:
         log.warning(fit.verdict.fit)
     log.info(f"lower and upper are a {table.attrs['interval']} interval for a new sample.")
+    if not fit._posterior.spec.totals:
+        log.warning("Total cell numbers were not fitted, so the columns of cells rest on the prior.")
     options.print_table(table)
+
+
+def _factor(text: str) -> tuple[str, float]:
+    lever, _, factor = text.partition("=")
+    try:
+        return lever.strip().replace("-", "_"), float(factor)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a lever and a factor, such as lifespan=2") from None

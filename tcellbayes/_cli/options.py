@@ -51,13 +51,15 @@ def add_condition_option(group: "argparse._ActionsContainer", *, several: bool) 
         group.add_argument("--condition", action=Once, metavar="NAME", help="keep this condition only")
 
 
-def add_model_options(parser: argparse.ArgumentParser) -> None:
+def add_model_options(
+    parser: argparse.ArgumentParser, default: str | None = "network", by_default: str = "network"
+) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(
         "--model",
-        default="network",
+        default=default,
         metavar="NAME_OR_TOML",
-        help="network (default), timed, in_vivo, paper, or your file",
+        help=f"network, timed, in_vivo, paper, or your file (default: {by_default})",
     )
     group.add_argument(
         "--initial-cells",

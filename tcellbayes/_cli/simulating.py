@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import tcellbayes as tb
 from tcellbayes._cli import options
@@ -23,6 +24,7 @@ _NOISE = {
     "noise_spill": "share of events that falls into the next gate",
     "noise_spill_back": "share that falls into the gate before",
     "noise_stray": "events added to each gate, as a fraction of the tube",
+    "noise_family": "further scatter of families, relative to that if each did everything as one",
 }
 
 
@@ -32,9 +34,11 @@ def add_commands(commands: options.Commands) -> None:
         "parameters",
         nargs="?",
         metavar="PARAMETERS",
-        help="a table of names and values such as summary.csv, or TOML (default: the demo's values)",
+        help="a fit.nc, a table of names and values such as summary.csv, or TOML (default: an example)",
     )
-    parser.add_argument("--model", default="network", metavar="NAME_OR_TOML", help="supplies step, transit and phases")
+    parser.add_argument(
+        "--model", metavar="NAME_OR_TOML", help="supplies step, transit and phases (default: by the rows)"
+    )
     parser.add_argument("--times", type=options.hours, default=[36, 48, 72, 96], help="hours (default: 36,48,72,96)")
     parser.add_argument("--replicates", type=int, default=5, metavar="N", help="animals at each time (default: 5)")
     parser.add_argument("--initial-cells", type=float, default=1e5, metavar="N", help="default: 100000")
@@ -55,15 +59,23 @@ def noise_keywords(args: argparse.Namespace) -> dict[str, float]:
     return {name: getattr(args, name) for name in _NOISE}
 
 
+def parameters_from(path: str, settings: Any) -> Any:
+    """A fit, or the `Parameters` that a table or a TOML file gives."""
+    from tcellbayes._api.fit import as_fit
+    from tcellbayes._model.parameter_files import read_parameters
+
+    return as_fit(path) if Path(path).suffix.lower() == ".nc" else read_parameters(path, settings)
+
+
 def _simulate(args: argparse.Namespace) -> None:
     from tcellbayes._files.writing import refuse_to_replace, write_table
-    from tcellbayes._model.parameter_files import EXAMPLE, read_parameters
+    from tcellbayes._model.parameter_files import EXAMPLE
     from tcellbayes._model.settings import load_settings
 
-    settings = load_settings(args.model)
+    settings = None if args.model is None else load_settings(args.model)
     if args.parameters is None:
-        log.info("Simulating the demo's four organs at 4 h steps; give a PARAMETERS file for your own.")
-    parameters = EXAMPLE if args.parameters is None else read_parameters(args.parameters, settings)
+        log.info("Simulating an example of four organs at 4 h steps; give a PARAMETERS file for your own.")
+    parameters = EXAMPLE if args.parameters is None else parameters_from(args.parameters, settings)
     noise = noise_keywords(args)
     table = tb.simulate(
         parameters, args.times, args.replicates, args.initial_cells, args.seed, **noise

@@ -157,8 +157,8 @@ def _cells_per_event(sample: Sample) -> float:
 def with_sheet_columns(data: Experiment, samples: Sequence[Sample]) -> pd.DataFrame:
     """The complete table with the sheet's other columns, named so that it still reads back as `data`.
 
-    Reading joins all columns that name a condition. One harvest therefore has the sheet's own, which an assay asks for
-    by name, in place of their union. Any other header that would change the reading gets a prefix.
+    Reading joins all columns of conditions, unless ``condition`` holds them already. A header that would change the
+    reading gets a prefix.
     """
     table = data._to_complete_frame()
     by_labels = {(s.condition, s.hours, s.label, s.compartment): dict(s.columns) for s in samples if s.counted}
@@ -169,10 +169,8 @@ def with_sheet_columns(data: Experiment, samples: Sequence[Sample]) -> pd.DataFr
     union = [" / ".join(filter(None, row)) for row in copies[naming].to_numpy()]
     whole = bool(naming) and list(map(fold, union)) == list(map(fold, conditions))
     own = whole and one_harvest(samples)
-    if own and list(map(fold, naming)) != ["condition"]:
-        table = table.drop(columns="condition", errors="ignore")
     for header in copies:
-        name = "condition" if whole and naming == [header] else fold(header)
+        name = "condition" if whole and not own and naming == [header] else fold(header)
         if name in ("condition", "replicate") and name in table:
             continue
         harmless = plays(header, "replicate") or (own and header in naming) or not (role_of(header) or gate_of(header))

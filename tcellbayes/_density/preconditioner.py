@@ -1,4 +1,4 @@
-"""A frame in which the posterior is close to a standard normal, so that NUTS needs few steps.
+"""A map under which the posterior is close to a standard normal, so that NUTS needs few steps.
 
 It is a dense mass matrix with two corrections, all learnt from draws.
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcellbayes._kernels.coordinates import FAR
+from tcellbayes._kernels.native import FAR
 
 _MOST_SOFT = 12
 _DRAWS_PER_PAIR = 12  # of soft directions
@@ -28,7 +28,7 @@ _BALANCED = (0.5, 1e3)  # the variances of gradients that are believed
 _WORTHWHILE = 0.03  # the gain in log-likelihood per draw for which a knee is kept
 
 
-class Frame(NamedTuple):
+class Preconditioner(NamedTuple):
     """w = centre + scale z + bend (u ⊗ u) with u = soft z, and then x = knee + log softplus(k (w − knee)) / k."""
 
     centre: np.ndarray
@@ -38,17 +38,17 @@ class Frame(NamedTuple):
     knee: np.ndarray  # two rows: the knees, and their sharpness k
 
     @classmethod
-    def linear(cls, centre: np.ndarray, scale: np.ndarray) -> "Frame":
+    def linear(cls, centre: np.ndarray, scale: np.ndarray) -> "Preconditioner":
         size = len(centre)
         unbent = np.empty((0, size)), np.empty((0, 0, size))
         return cls(centre, np.ascontiguousarray(scale), *unbent, np.tile(_NO_KNEE, size))
 
     @classmethod
-    def identity(cls, size: int) -> "Frame":
+    def identity(cls, size: int) -> "Preconditioner":
         return cls.linear(np.zeros(size), np.eye(size))
 
     @classmethod
-    def from_curvature(cls, gradient: Callable[[np.ndarray], np.ndarray], optimum: np.ndarray) -> "Frame":
+    def from_curvature(cls, gradient: Callable[[np.ndarray], np.ndarray], optimum: np.ndarray) -> "Preconditioner":
         """The Laplace approximation, by finite differences of the gradient."""
         here, steps = gradient(optimum.copy()), 1e-6 * np.eye(len(optimum))
         with np.errstate(all="ignore"):
@@ -56,8 +56,8 @@ class Frame(NamedTuple):
         curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
         return cls.linear(optimum, directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST**-2)))
 
-    def refined(self, points: np.ndarray) -> "Frame":
-        """The frame of these draws; this one, if they are too few or, as stuck chains are, flat in some direction."""
+    def refined(self, points: np.ndarray) -> "Preconditioner":
+        """That of these draws; this one, if they are too few or, as stuck chains are, flat in some direction."""
         if len(np.unique(points[:, 0])) < 5 * points.shape[1]:
             return self
         try:
@@ -67,16 +67,23 @@ class Frame(NamedTuple):
             return self
         return learnt if all(np.isfinite(part).all() for part in learnt) else self
 
-    def balanced(self, gradients: np.ndarray) -> "Frame":
-        """Halfway from whitening the draws to whitening their gradients, which shortens the directions with walls."""
-        if len(gradients) < 5 * gradients.shape[1] or not np.isfinite(gradients).all():
+    def balanced(self, positions: np.ndarray, gradients: np.ndarray) -> "Preconditioner":
+        """Halfway from whitening the draws to whitening their gradients, which shortens the directions with walls.
+
+        For a normal posterior the errors of the two estimates cancel, so that few draws are needed. Both are drawn a
+        little towards the identity, which is what they would be if this preconditioner were right.
+        """
+        if not np.isfinite(gradients).all() or len(np.unique(positions[:, 0])) < len(positions) / 4:
             return self
-        variances, directions = np.linalg.eigh(np.cov(gradients.T))
-        turn = directions * np.clip(variances, *_BALANCED) ** -0.25 @ directions.T
+        weight, identity = len(positions) / (len(positions) + positions.shape[1] / 4), np.eye(positions.shape[1])
+        spread, slopes = (weight * np.cov(x.T) + (1 - weight) * identity for x in (positions, gradients))
+        root = np.linalg.cholesky(spread)
+        variances, directions = np.linalg.eigh(root.T @ slopes @ root)
+        turn = root @ directions * np.clip(variances, *_BALANCED) ** -0.25 @ directions.T
         return self._replace(scale=self.scale @ turn, soft=self.soft @ turn)
 
     @classmethod
-    def _from_draws(cls, points: np.ndarray) -> "Frame":
+    def _from_draws(cls, points: np.ndarray) -> "Preconditioner":
         count, size = points.shape
         knee = _likeliest_knees(points)
         points = _straighten(points, knee)
@@ -99,6 +106,12 @@ class Frame(NamedTuple):
         knee, sharpness = self.knee
         past = sharpness * (w - knee)
         return np.where(past > -FAR, knee + np.log(np.logaddexp(0, np.maximum(past, -FAR))) / sharpness, w)
+
+    def log_jacobian(self, positions: np.ndarray) -> np.ndarray:
+        """Of `place`, without the constant part, as the kernel adds it to the density."""
+        w = self.centre + positions @ self.scale.T + self._displacement(positions)
+        past = np.maximum(self.knee[1] * (w - self.knee[0]), -FAR)
+        return -(np.logaddexp(0, -past) + np.log(np.logaddexp(0, past))).sum(axis=-1)
 
     def locate(self, points: np.ndarray) -> np.ndarray:
         """z from x. The displacement leaves u as it is, so u can be read before undoing it."""
@@ -124,14 +137,18 @@ def _likeliest_knees(points: np.ndarray) -> np.ndarray:
     Judging each coordinate given the others keeps a knee from bending a ridge that was straight.
     """
     knees, straight = np.tile(_NO_KNEE, points.shape[1]), points - points.mean(axis=0)
+    products = straight.T @ straight
     for i, own in enumerate(points.T):
-        sharpness = _SHARPNESS / own.std()
+        sharpness, others = _SHARPNESS / own.std(), np.arange(points.shape[1]) != i
         tried = np.hstack([[np.median(own) + _PLACES / sharpness, sharpness], _NO_KNEE])
-        candidates, others = _straighten(own[:, None], tried), np.delete(straight, i, axis=1)
+        candidates = _straighten(own[:, None], tried)
         candidates -= candidates.mean(axis=0)
-        residuals = candidates - others @ np.linalg.solve(others.T @ others, others.T @ candidates)
+        overlaps = straight.T @ candidates
+        explained = (overlaps[others] * np.linalg.solve(products[np.ix_(others, others)], overlaps[others])).sum(axis=0)
+        squares = (candidates**2).sum(axis=0)
         linear = np.exp(np.clip(tried[1] * (own[:, None] - tried[0]), -FAR, FAR))
-        score = np.log(linear / -np.expm1(-linear)).mean(axis=0) - np.log(residuals.std(axis=0))
+        score = np.log(linear / -np.expm1(-linear)).mean(axis=0) - np.log(squares - explained) / 2
         best = score.argmax() if score.max() > score[-1] + _WORTHWHILE else -1
         knees[:, i], straight[:, i] = tried[:, best], candidates[:, best]
+        products[i] = products[:, i] = np.where(others, overlaps[:, best], squares[best])
     return knees

@@ -33,7 +33,7 @@ def facts(table: pd.DataFrame, source: str, unit: Unit) -> Facts:
         lines.append(
             (
                 "Undivided",
-                f"generation 0 in {where} is left out of a fit: in the model only divided cells migrate",
+                f"generation 0 in {where} is left out of a fit, except by in_vivo or with naive_pool",
             )
         )
     return lines

@@ -1,6 +1,4 @@
-"""Numba kernels with hand-written adjoints, and the Op that puts one into a PyTensor graph.
+"""The numba kernels: an interpreter of traced formulas, and the three loops that are too hot to be traced.
 
-A forward kernel returns its results followed by a tape. Its adjoint takes the same inputs, all that the
-forward kernel returned, and the gradients of the results (named ``d_…``); it returns the gradients of
-the leading, real-valued inputs.
+A kernel takes the address of one record of arrays (`packing`). The gradient of a field ``x`` is the field ``d_x``.
 """

@@ -13,10 +13,10 @@ of pairs has a spare row of zeros at each end, and state i is in row i + 1.
 import numpy as np
 
 from tcellbayes._kernels.compiling import helper, in_place
+from tcellbayes._kernels.packing import Matrix
 from tcellbayes._kernels.rows import LANES, clear, load, multiply_add, repeat, store
 
 INTO, EARLIER, FIRST, SECOND = range(4)  # the columns of `terms`
-Matrix = np.ndarray
 
 
 @helper

@@ -32,8 +32,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _cached(function, numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS))
 
 
-def c_function(signature: Any) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
+def c_function(*arguments: Any, returns: Any = numba.void) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
     """The same for a C function. Calling the result compiles it, once."""
+    signature = returns(*arguments)
 
     def compiled(function: Callable[..., Any]) -> Any:
         # `numba.cfunc` would compile before it could be given a cache.
@@ -60,5 +61,3 @@ in_place = numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_
 summing = numba.njit(
     **_OPTIONS | {"fastmath": {"contract", "reassoc"}}, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
-# For what only strings kernels together, since a function of its own would compile them again. Python calls `py_func`.
-inlined = numba.njit(inline="always")

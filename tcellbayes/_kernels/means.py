@@ -1,119 +1,161 @@
-"""The mean recursion alone, at three paces at once, from the factors to the observed bins; and its adjoint.
+"""The mean recursion alone, at three paces at once, and its adjoint. `recursion` explains the schedule.
 
-The outcomes, the states and the schedule are those of `recursion`, and the weights and bins those of `organs`.
+Outcomes that have the same factors and leave as many cells are of one *kind*, whose weight is worked out once a step.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from tcellbayes._kernels.compiling import kernel
-from tcellbayes._kernels.layout import PACES, SHARE
-from tcellbayes._kernels.organs import DESTINATION, LUMPED
-from tcellbayes._kernels.recursion import BIN, IN_VIEW, cells_in_view, step_of
-from tcellbayes._kernels.rows import lane_sum, load_paces, multiply_add, product, repeat_paces, store
-from tcellbayes._process.outcomes import FATE, ROUTE, SOURCE, TARGET
+from tcellbayes._kernels.compiling import c_function, in_place
+from tcellbayes._kernels.packing import ADDRESS, IndexTable, Indices, IntegerTable, Matrix, Stack, unpacker
+from tcellbayes._kernels.recursion import IN_VIEW, ROW, step_of
+from tcellbayes._kernels.rows import PACES, clear, lane_sum, load_paces, multiply_add, product, repeat_paces, store
 
-Matrix = np.ndarray
+BY_STEP, ROUTE, FIXED, STAYED, MOVED = range(5)  # the columns of `kinds`
+STATE, KIND = range(2)  # and of `inflows` and `outflows`
 
 
-@kernel
-def means(
-    factors: Matrix,
-    theta: Matrix,
-    outcomes: Matrix,
-    states: Matrix,
-    schedule: Matrix,
-    options: Matrix,
-    weights: Matrix,
-    bins: Matrix,
-) -> tuple[Matrix, Matrix, Matrix]:
-    """(times, bins, paces), per starting cell; the tape is the states after each step, and the lumped bins."""
-    count, width, seen = len(states), factors.shape[1], cells_in_view(outcomes, states)
-    tape, lumped = np.zeros((len(schedule) + 1, count, PACES)), np.zeros((options[0], options[1], PACES))
-    for pace in range(3):
-        tape[0, 0, pace] = lumped[0, 0, pace] = 1.0
+class Means(NamedTuple):
+    """The last axis of the numbers is the pace. Numbers of cells are per starting cell."""
+
+    factors: Stack  # (steps, factors)
+    d_factors: Stack
+    fixed: Matrix  # the factors that do not change in time
+    d_fixed: Matrix
+    weights: Matrix  # (times, outputs): what each output of the schedule adds to each harvest
+    d_weights: Matrix
+    counts: Stack  # the result: (times, bins)
+    d_counts: Stack
+    kinds: IndexTable
+    inflows: IndexTable  # the outcomes by target, each with its source
+    inflows_end: Indices  # where each target's end
+    outflows: IndexTable  # the same by source
+    outflows_end: Indices
+    bins: Indices  # of each state
+    schedule: IntegerTable
+    cells: Stack  # room for (schedule + 1, states)
+    d_cells: Stack
+    flows: Matrix  # for each kind's weight
+    d_flows: Matrix
+    binned: Stack  # and for (outputs, bins)
+    d_binned: Stack
+
+
+_means = unpacker(Means)
+
+
+@c_function(ADDRESS)
+def means(address: int) -> None:
+    call = _means(address)
+    inflows, flows, cells, binned = call.inflows, call.flows, call.cells, call.binned
+    count, bins = len(call.bins), binned.shape[1]
+    clear(binned)
+    clear(call.counts)
+    for pace in range(PACES):
+        cells[0, 0, pace] = binned[0, 0, pace] = 1.0
     latest = 0  # where the main line of time was last written
-    for k in range(len(schedule)):
-        row, read, write, output = step_of(schedule, k)
-        before, after = (k if read else latest) * count, (k + 1) * count
-        in_view = factors[row, schedule[k, IN_VIEW], 0]
-        for o in range(len(outcomes)):
-            fate, route = row * width + outcomes[o, FATE], row * width + outcomes[o, ROUTE]
-            weight = product(
-                product(load_paces(factors, fate), load_paces(factors, route)),
-                repeat_paces(seen[0, o] + seen[1, o] * in_view),
-            )
-            target = after + outcomes[o, TARGET]
-            flow = multiply_add(weight, load_paces(tape, before + outcomes[o, SOURCE]), load_paces(tape, target))
-            store(tape, target * PACES, flow)
+    for k in range(len(call.schedule)):
+        _, read, write, output = step_of(call.schedule, k)
+        before, end = cells[k if read else latest], np.uintp(0)
+        _weigh(call, k)
+        for i in range(count):
+            start, end, total = end, np.uintp(call.inflows_end[i]), repeat_paces(0.0)
+            for o in range(start, end):
+                total = multiply_add(load_paces(flows, inflows[o, KIND]), load_paces(before, inflows[o, STATE]), total)
+            store(cells, ((k + 1) * count + i) * PACES, total)
+            if output >= 0:
+                _add(binned, output * bins + call.bins[i], repeat_paces(1.0), total)
         if not write:
             latest = k + 1
-        for i in range(count if output >= 0 else 0):
-            for pace in range(3):
-                lumped[output, states[i, BIN], pace] += tape[k + 1, i, pace]
-    found = np.zeros((len(weights), len(bins), PACES))
-    for time in range(len(weights)):
-        for k in range(len(lumped)):
-            for i in range(len(bins) if weights[time, k] else 0):
-                part = weights[time, k] * theta[SHARE, bins[i, DESTINATION]]
-                for pace in range(3):
-                    found[time, i, pace] += part * lumped[k, bins[i, LUMPED], pace]
-    return found, tape, lumped
+    for time in range(len(call.weights)):
+        for k in range(len(binned)):
+            for i in range(bins if call.weights[time, k] else 0):
+                _add(
+                    call.counts, time * bins + i, repeat_paces(call.weights[time, k]), load_paces(binned, k * bins + i)
+                )
 
 
-@kernel
-def means_adjoint(
-    factors: Matrix,
-    theta: Matrix,
-    outcomes: Matrix,
-    states: Matrix,
-    schedule: Matrix,
-    options: Matrix,
-    weights: Matrix,
-    bins: Matrix,
-    _found: Matrix,
-    tape: Matrix,
-    lumped: Matrix,
-    d_found: Matrix,
-) -> tuple[Matrix, Matrix]:
-    count, width, seen = len(states), factors.shape[1], cells_in_view(outcomes, states)
-    d_factors, d_theta = np.zeros((len(factors), width, PACES)), np.zeros(theta.shape)
-    d_tape, d_lumped = np.zeros((len(tape), count, PACES)), np.zeros((options[0], options[1], PACES))
-    for time in range(len(weights)):
-        for k in range(len(lumped)):
-            for i in range(len(bins) if weights[time, k] else 0):
-                for pace in range(3):
-                    given = weights[time, k] * d_found[time, i, pace]
-                    d_lumped[k, bins[i, LUMPED], pace] += given * theta[SHARE, bins[i, DESTINATION]]
-                    d_theta[SHARE, bins[i, DESTINATION]] += given * lumped[k, bins[i, LUMPED], pace]
+@c_function(ADDRESS)
+def means_adjoint(address: int) -> None:
+    call = _means(address)
+    outflows, schedule, d_flows, count, bins = (
+        call.outflows,
+        call.schedule,
+        call.d_flows,
+        len(call.bins),
+        call.binned.shape[1],
+    )
+    clear(call.d_cells)
+    clear(call.d_binned)
+    for time in range(len(call.weights)):
+        for k in range(len(call.binned)):
+            d_weight = repeat_paces(0.0)
+            for i in range(bins if call.weights[time, k] else 0):
+                given = load_paces(call.d_counts, time * bins + i)
+                _add(call.d_binned, k * bins + i, repeat_paces(call.weights[time, k]), given)
+                d_weight = multiply_add(given, load_paces(call.binned, k * bins + i), d_weight)
+            call.d_weights[time, k] += lane_sum(d_weight)
     for k in range(len(schedule) - 1, -1, -1):
-        row, read, write, output = step_of(schedule, k)
-        for i in range(count if output >= 0 else 0):
-            for pace in range(3):
-                d_tape[k + 1, i, pace] += d_lumped[output, states[i, BIN], pace]
+        _, read, _, output = step_of(schedule, k)
         latest = k
         while not read and latest and step_of(schedule, latest - 1)[2]:
             latest -= 1
-        before, after = latest * count, (k + 1) * count
-        d_in_view = repeat_paces(0.0)
-        in_view = factors[row, schedule[k, IN_VIEW], 0]
-        for o in range(len(outcomes)):
-            fate, route = row * width + outcomes[o, FATE], row * width + outcomes[o, ROUTE]
-            source, of_fate, of_route = (
-                before + outcomes[o, SOURCE],
-                load_paces(factors, fate),
-                load_paces(factors, route),
-            )
-            d_after = load_paces(d_tape, after + outcomes[o, TARGET])
-            d_flow = product(d_after, repeat_paces(seen[0, o] + seen[1, o] * in_view))
-            if write and seen[1, o]:
-                moving = product(
-                    product(of_fate, of_route), product(load_paces(tape, source), repeat_paces(seen[1, o]))
-                )
-                d_in_view = multiply_add(moving, d_after, d_in_view)
-            d_weight = product(d_flow, load_paces(tape, source))
-            store(d_tape, source * PACES, multiply_add(product(of_fate, of_route), d_flow, load_paces(d_tape, source)))
-            store(d_factors, fate * PACES, multiply_add(d_weight, of_route, load_paces(d_factors, fate)))
-            if outcomes[o, ROUTE] != options[4]:  # nothing depends on the move that is certain
-                store(d_factors, route * PACES, multiply_add(d_weight, of_fate, load_paces(d_factors, route)))
-        d_factors[row, schedule[k, IN_VIEW], 0] += lane_sum(d_in_view)
-    return d_factors, d_theta
+        flows, d_after, end = call.flows, call.d_cells[k + 1], np.uintp(0)
+        _weigh(call, k)
+        for i in range(count if output >= 0 else 0):
+            _add(d_after, i, repeat_paces(1.0), load_paces(call.d_binned, output * bins + call.bins[i]))
+        clear(d_flows)
+        for i in range(count):
+            start, end, at = end, np.uintp(call.outflows_end[i]), latest * count + i
+            cells, total = load_paces(call.cells, at), load_paces(call.d_cells, at)
+            for o in range(start, end):
+                given = load_paces(d_after, outflows[o, STATE])
+                total = multiply_add(load_paces(flows, outflows[o, KIND]), given, total)
+                _add(d_flows, outflows[o, KIND], cells, given)
+            store(call.d_cells, at * PACES, total)
+        _weigh_adjoint(call, k)
+
+
+@in_place
+def _weigh(call: Means, k: int) -> None:
+    factors, kinds, flows = call.factors[call.schedule[k, ROW]], call.kinds, call.flows
+    in_view = factors[call.schedule[k, IN_VIEW], 0]
+    for u in range(len(kinds)):
+        timed = product(load_paces(factors, kinds[u, BY_STEP]), load_paces(factors, kinds[u, ROUTE]))
+        left = product(
+            load_paces(call.fixed, kinds[u, FIXED]), repeat_paces(kinds[u, STAYED] + kinds[u, MOVED] * in_view)
+        )
+        store(flows, u * PACES, product(timed, left))
+
+
+@in_place
+def _weigh_adjoint(call: Means, k: int) -> None:
+    kinds, row, view = call.kinds, call.schedule[k, ROW], call.schedule[k, IN_VIEW]
+    factors, d_factors, d_in_view, d_timed = (
+        call.factors[row],
+        call.d_factors[row],
+        repeat_paces(0.0),
+        repeat_paces(0.0),
+    )
+    in_view = factors[view, 0]
+    for u in range(len(kinds)):
+        timed, route = load_paces(factors, kinds[u, BY_STEP]), load_paces(factors, kinds[u, ROUTE])
+        fixed, given = load_paces(call.fixed, kinds[u, FIXED]), load_paces(call.d_flows, u)
+        d_chance = product(given, repeat_paces(kinds[u, STAYED] + kinds[u, MOVED] * in_view))
+        _add(call.d_fixed, kinds[u, FIXED], d_chance, product(timed, route))
+        d_timed = multiply_add(product(d_chance, fixed), route, d_timed)
+        if u + 1 == len(kinds) or kinds[u + 1, BY_STEP] != kinds[u, BY_STEP]:  # kinds are sorted by it
+            _add(d_factors, kinds[u, BY_STEP], repeat_paces(1.0), d_timed)
+            d_timed = repeat_paces(0.0)
+        if kinds[u, ROUTE]:  # factor 0 is always 1
+            _add(d_factors, kinds[u, ROUTE], product(d_chance, fixed), timed)
+        if view and kinds[u, MOVED]:
+            moving = product(product(timed, route), product(fixed, repeat_paces(1.0 * kinds[u, MOVED])))
+            d_in_view = multiply_add(moving, given, d_in_view)
+    d_factors[view, 0] += lane_sum(d_in_view)
+
+
+@in_place
+def _add(numbers: np.ndarray, at: int, first: object, second: object) -> None:
+    store(numbers, at * PACES, multiply_add(first, second, load_paces(numbers, at)))

@@ -1,75 +1,103 @@
-"""The full likelihood's posterior as a C function, which chains in threads call without Python's lock."""
+"""A log-density as C functions, which chains in threads call without Python's lock.
+
+The sampler's position is first placed by the preconditioner (`_density.preconditioner` gives the formula), and the
+traced program then gives the density at that point.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba import types
 
-from tcellbayes._kernels.compiling import c_function
-from tcellbayes._kernels.density import full_posterior
-from tcellbayes._kernels.packing import pack, unpacker
+from tcellbayes._kernels.compiling import c_function, in_place
+from tcellbayes._kernels.packing import ADDRESS, Integers, Matrix, Stack, Vector, invoke, unpacker
+from tcellbayes._kernels.rows import inner
 
-VECTOR, MATRIX, STACK = (types.Array(types.float64, axes, "C") for axes in (1, 2, 3))
-_INDICES, WHOLE = types.uint32[:, ::1], types.int64[:, ::1]
-DATA = types.Tuple([types.uint32[::1], WHOLE, STACK, MATRIX, MATRIX])  # `Tubes.arrays`
-FACTORS = types.Tuple([_INDICES, _INDICES, VECTOR])
-COURSE = types.Tuple([_INDICES, _INDICES, WHOLE, types.int64[::1]])
-FRAME, SPREADING = types.Tuple([VECTOR, MATRIX, MATRIX, STACK, MATRIX]), types.Tuple([MATRIX, _INDICES, MATRIX])
-_ARGUMENTS = types.Tuple(
-    [
-        FRAME,
-        types.Tuple([WHOLE, _INDICES, MATRIX, MATRIX, MATRIX]),  # the model
-        types.Tuple([FACTORS, COURSE, FACTORS, COURSE, SPREADING]),  # the plan
-        DATA,
-        types.UniTuple(STACK, 3),  # frozen
-        VECTOR,  # the prior's weight
-        types.int64[::1],  # the number of draws made
-    ]
-)
-_unpack = unpacker(_ARGUMENTS)
+FAR = 36.0  # this far below its knee, a coordinate is unchanged to double precision
+FORWARD, BACKWARD, PROGRAM = range(3)
 _NUMBERS = types.CPointer(types.float64)
 _NOT_FINITE = 1  # to nutpie, any positive status is a divergence
 
 
-class Native:
-    """Python calls it like any density. nutpie is given `evaluate`, `record` and `table` instead."""
-
-    def __init__(self, *arguments: Any) -> None:
-        """The arguments are those of `full_posterior`, with the weight as a vector of one."""
-        self._arguments, self.made = arguments, np.zeros(1, np.int64)
-        self.table, self.evaluate, self.record = pack((*arguments, self.made), _ARGUMENTS), _evaluate(), _record()
-        self.size, self._address = len(arguments[0][0]), self.table.ctypes.data
-
-    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        room = np.empty((3, self.size))
-        room[0], start, row = position, room.ctypes.data, room.strides[0]
-        self.evaluate.ctypes(self.size, start, start + row, start + 2 * row, self._address)
-        return float(room[2, 0]), room[1]
-
-    def copy(self) -> "Native":
-        """For one chain: it counts its own draws."""
-        return Native(*self._arguments)
+class Target(NamedTuple):
+    centre: Vector
+    scale: Matrix
+    soft: Matrix
+    bend: Stack
+    knee: Matrix
+    addresses: Integers
+    point: Vector  # the program's input
+    d_point: Vector
+    density: Vector  # and its result
+    d_density: Vector
+    u: Vector  # room
+    slope: Vector
+    d_log_slope: Vector
+    made: Integers  # counts the draws
 
 
-@c_function(types.int64(types.uint64, *[types.voidptr] * 4))
-def _evaluate(size: int, position: Any, gradient: Any, value: Any, table: Any) -> int:
-    z, d_z = numba.carray(position, (size,), np.float64), numba.carray(gradient, (size,), np.float64)
-    found = numba.carray(value, (1,), np.float64)
-    found[0] = np.nan  # which stays if memory runs out
-    frame, model, plan, data, frozen, weight, _ = _unpack(table)
-    total, slopes = full_posterior(z, frame, model, plan, data, frozen, weight[0])
-    found[0] = total
+_target = unpacker(Target)
+
+
+@c_function(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, ADDRESS, returns=types.int64)
+def evaluate(size: int, position: Any, gradient: Any, value: Any, address: int) -> int:
+    target, z, d_z = _target(address), numba.carray(position, (size,)), numba.carray(gradient, (size,))
+    log_jacobian = _place(target, z)
+    invoke(target.addresses[FORWARD], target.addresses[PROGRAM])
+    target.d_density[0] = 1.0
+    invoke(target.addresses[BACKWARD], target.addresses[PROGRAM])
+    _place_adjoint(target, d_z)
+    value[0] = total = target.density[0] + log_jacobian
     for i in range(len(z)):
-        d_z[i] = slopes[i]
-        total += slopes[i]
+        total += d_z[i]
     return 0 if math.isfinite(total) else _NOT_FINITE
 
 
-@c_function(types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))
-def _record(size: int, _stored: int, position: Any, draw: Any, table: Any) -> int:
+@c_function(types.uint64, types.uint64, _NUMBERS, _NUMBERS, ADDRESS, returns=types.int64)
+def record(size: int, _stored: int, position: Any, draw: Any, address: int) -> int:
     for i in range(size):
         draw[i] = position[i]
-    _unpack(table)[-1][0] += 1
+    _target(address).made[0] += 1
     return 0
+
+
+@in_place
+def _place(target: Target, z: Vector) -> float:
+    x, u, log_jacobian = target.point, target.u, 0.0
+    for i in range(len(x)):
+        x[i] = target.centre[i] + inner(target.scale, i, z)
+    for a in range(len(u)):
+        u[a] = inner(target.soft, a, z)
+        for b in range(a + 1):  # bend is symmetric in a and b
+            pair = u[a] * u[b] * (1 + (a != b))
+            for i in range(len(x)):
+                x[i] += target.bend[a, b, i] * pair
+    for i in range(len(x)):
+        knee, sharpness = target.knee[0, i], target.knee[1, i]
+        past = sharpness * (x[i] - knee)
+        target.slope[i], target.d_log_slope[i] = 1.0, 0.0
+        if past > -FAR:
+            softplus, rise = max(past, 0.0) + math.log1p(math.exp(-abs(past))), 1 / (1 + math.exp(-past))
+            x[i] = knee + math.log(softplus) / sharpness
+            target.slope[i], target.d_log_slope[i] = rise / softplus, sharpness * (1 - rise - rise / softplus)
+            log_jacobian += math.log(target.slope[i])
+    return log_jacobian
+
+
+@in_place
+def _place_adjoint(target: Target, d_z: Vector) -> None:
+    d_w, u = target.d_point, target.u
+    for i in range(len(d_z)):
+        d_w[i], d_z[i] = d_w[i] * target.slope[i] + target.d_log_slope[i], 0.0
+    for i in range(len(d_w)):
+        given = d_w[i]
+        for j in range(len(d_z)):
+            d_z[j] += given * target.scale[np.uintp(i), np.uintp(j)]
+    for a in range(len(u)):
+        d_u = 0.0
+        for b in range(len(u)):
+            d_u += 2 * u[b] * inner(target.bend, a * len(u) + b, d_w)
+        for j in range(len(d_z)):
+            d_z[j] += d_u * target.soft[a, j]

@@ -8,44 +8,59 @@ the output it fills (or −1), and the factor that keeps in view a cell which ch
 line of time. Register 1 is a side branch, in which such a cell is lost unless it arrives in time.
 Output 0 is the start.
 
-The last bin collects the cells in transit. `options` is (outputs, bins, first paired state, separate places, the
-factor that is always 1). Only the typical pace is used. Pairs are carried only among the states
+The last bin collects the cells in transit. Pairs are carried only among the states
 from the first paired one on; with separate places, only within a place, as the paper does. If that leaves out
 just the founder, the same step carries C + μᵀμ, the expected pairs of distinct cells: the founder has none.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tcellbayes._kernels.bands import add_overlaps, arrange, fill, mix_columns, mix_rows
-from tcellbayes._kernels.compiling import helper, in_place, kernel
+from tcellbayes._kernels.compiling import c_function, in_place
+from tcellbayes._kernels.packing import ADDRESS, IndexTable, Integers, IntegerTable, Matrix, Stack, unpacker
 from tcellbayes._kernels.rows import LANES, clear, padded_empty, padded_zeros
 from tcellbayes._process.outcomes import CELLS, FATE, ROUTE, SOURCE, TARGET
 
 PLACE, BIN = range(2)  # the columns of `states`
 ROW, READ, WRITE, OUTPUT, IN_VIEW = range(5)  # the columns of `schedule`
+STAYED, MOVED = range(2)  # the rows of `seen`: the cells that each outcome leaves in their place, and that it moves
 ALONE, BORN = 1, 2  # the cells of an outcome
-Matrix = np.ndarray
 
 
-@kernel
-def recursion(
-    factors: Matrix, table: Matrix, states: Matrix, schedule: Matrix, options: Matrix
-) -> tuple[Matrix, Matrix, Matrix, Matrix]:
-    """μ and C of the bins at each output; the tape is μ and MᵀC at each step."""
-    outputs, bins, first, separate = options[0], options[1], options[2], options[3]
+class Recursion(NamedTuple):
+    factors: Stack  # (steps, factors, 1)
+    d_factors: Stack
+    mean: Matrix  # the results: μ and C of the bins at each output
+    d_mean: Matrix
+    pairs: Stack
+    d_pairs: Stack
+    outcomes: IndexTable
+    seen: Matrix
+    states: IndexTable
+    schedule: IntegerTable
+    pairing: Integers  # the first paired state, and whether places are separate
+    mean_tape: Matrix  # room for μ at each step
+    pairs_tape: Stack  # and for MᵀC, with a spare row at either end
+
+
+_recursion = unpacker(Recursion)
+
+
+@c_function(ADDRESS)
+def recursion(address: int) -> None:
+    call = _recursion(address)
+    factors, table, seen, states, schedule = call.factors, call.outcomes, call.seen, call.states, call.schedule
+    bin_mean, bin_pairs, mean_tape, pairs_tape = call.mean, call.pairs, call.mean_tape, call.pairs_tape
+    (outputs, bins), (first, separate) = bin_mean.shape, call.pairing
     count, paired = len(states), len(states) - first
-    bin_mean, bin_pairs = np.zeros((outputs, bins)), np.zeros((outputs, bins, bins))
-    mean_tape, pairs_tape = np.empty((len(schedule), count)), padded_empty(len(schedule), paired + 2, paired)
-    if not len(schedule):
-        bin_mean[0, 0], bin_pairs[0, 0, 0] = 1.0, -1.0 * (first < 2)
-        return bin_mean, bin_pairs, mean_tape, pairs_tape
-    if (
-        states[count - 1, PLACE] - states[first, PLACE] > 1
-    ):  # a paired state in transit may have nothing to fill its row
+    clear(bin_mean)
+    clear(bin_pairs)
+    if states[count - 1, PLACE] - states[first, PLACE] > 1:  # a state in transit may have nothing to fill its row
         clear(pairs_tape)
     means, pairs = np.zeros((2, count)), padded_zeros(2, paired + 2, paired)
     arriving = np.empty((BORN + 1, count))
-    seen = cells_in_view(table, states)
     weights, linked = np.empty(len(table)), _first_from(table, first)
     sources, targets = table[linked:, SOURCE], table[linked:, TARGET]
     rows, columns = arrange(targets, sources, first, np.intp(1)), arrange(targets, sources, first, np.intp(LANES))
@@ -85,33 +100,19 @@ def recursion(
         for a in range(bins):
             for b in range(bins):
                 bin_pairs[output, a, b] -= bin_mean[output, a] * bin_mean[output, b]
-    return bin_mean, bin_pairs, mean_tape, pairs_tape
 
 
-@kernel
-def recursion_adjoint(
-    factors: Matrix,
-    table: Matrix,
-    states: Matrix,
-    schedule: Matrix,
-    options: Matrix,
-    bin_mean: Matrix,
-    _bin_pairs: Matrix,
-    mean_tape: Matrix,
-    pairs_tape: Matrix,
-    d_bin_mean: Matrix,
-    d_bin_pairs: Matrix,
-) -> tuple[Matrix]:
+@c_function(ADDRESS)
+def recursion_adjoint(address: int) -> None:
     """C and its adjoint are symmetric, so the two Ms of MᵀCM have the same gradient: one is taken twice."""
-    bins, first, separate = options[1], options[2], options[3]
+    call = _recursion(address)
+    factors, table, seen, states, schedule = call.factors, call.outcomes, call.seen, call.states, call.schedule
+    bin_mean, d_bin_mean, d_bin_pairs, d_factors = call.mean, call.d_mean, call.d_pairs, call.d_factors
+    mean_tape, pairs_tape, bins, (first, separate) = call.mean_tape, call.pairs_tape, bin_mean.shape[1], call.pairing
     count, paired = len(states), len(states) - first
-    d_factors = np.zeros(factors.shape)
-    if not len(schedule):
-        return (d_factors,)
     d_means, d_pairs = np.zeros((2, count)), padded_zeros(2, paired + 2, paired)
     d_counts, d_binned = np.empty(bins), np.empty((bins, bins))
     d_arriving, d_carried = np.empty((BORN + 1, count)), padded_empty(1, paired + 2, paired)[0]
-    seen = cells_in_view(table, states)
     weights, linked = np.empty(len(table)), _first_from(table, first)
     sources, targets = table[linked:, SOURCE], table[linked:, TARGET]
     rows, columns = arrange(sources, targets, first, np.intp(1)), arrange(sources, targets, first, np.intp(LANES))
@@ -159,17 +160,6 @@ def recursion_adjoint(
             _weigh_adjoint(d_weights, table, seen, factors[row], schedule[k, IN_VIEW], d_factors[row])
             clear(d_weights)
             clear(d_placed)
-    return (d_factors,)
-
-
-@helper
-def cells_in_view(outcomes: Matrix, states: Matrix) -> Matrix:
-    """The cells that each outcome leaves in their place, and those that it moves."""
-    seen = np.zeros((2, len(outcomes)))
-    for o in range(len(outcomes)):
-        stays = states[outcomes[o, SOURCE], PLACE] == states[outcomes[o, TARGET], PLACE]
-        seen[0, o], seen[1, o] = outcomes[o, CELLS] * stays, outcomes[o, CELLS] * (1 - stays)
-    return seen
 
 
 @in_place
@@ -197,7 +187,7 @@ def _same_weights(schedule: Matrix, k: int, other: int) -> bool:
 def _weigh(weights: Matrix, table: Matrix, seen: Matrix, factors: Matrix, in_view: int) -> None:
     """The mean number of cells that each outcome leaves: its entry in M."""
     for o in range(len(table)):
-        cells = seen[0, o] + seen[1, o] * factors[in_view, 0]
+        cells = seen[STAYED, o] + seen[MOVED, o] * factors[in_view, 0]
         weights[o] = cells * factors[table[o, FATE], 0] * factors[table[o, ROUTE], 0]
 
 
@@ -208,10 +198,10 @@ def _weigh_adjoint(
     d_in_view = 0.0
     for o in range(len(table)):
         fate, route = table[o, FATE], table[o, ROUTE]
-        d_probability = d_weights[o] * (seen[0, o] + seen[1, o] * factors[in_view, 0])
+        d_probability = d_weights[o] * (seen[STAYED, o] + seen[MOVED, o] * factors[in_view, 0])
         d_factors[fate, 0] += d_probability * factors[route, 0]
         d_factors[route, 0] += d_probability * factors[fate, 0]
-        d_in_view += d_weights[o] * seen[1, o] * factors[fate, 0] * factors[route, 0]
+        d_in_view += d_weights[o] * seen[MOVED, o] * factors[fate, 0] * factors[route, 0]
     d_factors[in_view, 0] += d_in_view
 
 

@@ -12,10 +12,10 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, register_model
 
-from tcellbayes._kernels.compiling import helper, in_place, kernel, summing
-from tcellbayes._kernels.layout import PACES
+from tcellbayes._kernels.compiling import helper, in_place, summing
 
 LANES = 8
+PACES = 4  # the last axis of means: the typical animal, a faster one, a slower one, and a spare
 _FUSE = ("contract",)
 
 
@@ -40,13 +40,6 @@ def padded_zeros(matrices: int, rows: int, columns: int) -> np.ndarray:
 def clear(array: np.ndarray) -> None:
     for i in range(array.size):
         array.flat[i] = 0.0
-
-
-@kernel
-def add(target: np.ndarray, source: np.ndarray) -> None:
-    """``target += source``, which compiles far more quickly like this."""
-    for i in range(source.size):
-        target.flat[i] += source.flat[i]
 
 
 @in_place

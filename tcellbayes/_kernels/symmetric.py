@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from tcellbayes._kernels.compiling import in_place
+from tcellbayes._kernels.packing import Matrix
 from tcellbayes._kernels.rows import LANES, add_row, lane_sum, load, multiply_add, product, repeat, store
-
-Matrix = np.ndarray
 
 
 @in_place
@@ -75,10 +74,10 @@ def absorb(inverse: Matrix, vectors: Matrix, j: int, variance: float, rows: Matr
 
 
 @in_place
-def invert(matrix: Matrix, positive: int, rows: Matrix) -> float:
+def invert(matrix: Matrix, rows: Matrix) -> float:
     """Invert a matrix of even size in place, from its lower triangle into both. `rows` is room for two rows.
 
-    Returns log |det|, or NaN unless the first `positive` pivots are positive and the rest negative.
+    Returns the log-determinant, or NaN unless the matrix is positive definite.
 
     Sweeping every pivot leaves the negated inverse. The pivots stay on the diagonal, so, as in Cholesky's
     method, the accuracy is that of the matrix scaled to a unit diagonal, however many orders of magnitude it
@@ -91,7 +90,7 @@ def invert(matrix: Matrix, positive: int, rows: Matrix) -> float:
         second = _take_row(matrix, k + 1, rows[1]) - rows[0, k + 1] ** 2 / first
         add_row(rows, 1, -rows[0, k + 1] / first, rows, 0)
         rows[0, k + 1], rows[1, k + 1] = 0.0, -1.0
-        log_det += math.log(first if k < positive else -first) + math.log(second if k + 1 < positive else -second)
+        log_det += math.log(first) + math.log(second)
         for column in range(0, width, LANES):
             of_first = product(repeat(-1 / first), load(rows, column))
             of_second = product(repeat(-1 / second), load(rows, width + column))

@@ -1,6 +1,7 @@
 """A model in words."""
 
 from tcellbayes._model.specification import Specification
+from tcellbayes._process.options import SCALARS
 
 
 def describe(spec: Specification) -> list[tuple[str, str]]:
@@ -15,21 +16,20 @@ def describe(spec: Specification) -> list[tuple[str, str]]:
         ("process", describe_process(spec)),
         ("likelihood", f"{observed}; {settings.covariance} covariance; noise {settings.noise}"),
         ("start", spec.describe_start()),
+        *((f"fixed {name}", f"{value:g}") for name, value in settings.fixed.items()),
         *((f"prior on {name}", text) for prior in spec.priors for name, text in prior.describe()),
     ]
 
 
 def describe_process(spec: Specification) -> str:
     net, settings = spec.network, spec.settings
-    process = [f"{net.step:g} h steps", *(name.replace("_", " ") for name in settings.curves)]
-    transit = "estimated" if net.variable_transit else f"{net.transit_steps * net.step:g} h"
-    process += [f"{transit} transit"] * bool(net.organs)
-    switches = ("destiny", "nonresponders", "short_cycles", "last_gate_leaves")
-    process += [name.replace("_", " ") for name in switches if getattr(net, name)]
-    process += [f"own fates {'in each organ' if net.zones > 2 else 'outside the source'}"] * bool(net.outside)
+    process = [f"{net.step:g} h steps", *(option.name.replace("_", " ") for option in settings.options)]
+    process += [f"{net.transit_steps * net.step:g} h transit"] * bool(net.organs and not net.variable_transit)
+    process += ["own fates in each organ"] * (net.zones > 2)
     process += [
         f"{share:g} of {name} recovered" for name, share in settings.recovery.items() if isinstance(share, float)
     ]
     process += [f"{net.phases} phases"] * (net.phases > 1) + ["pooled last gate"] * net.pooled_last_gate
     process += [f"{settings.pooling} pooling of generations"] * (settings.pooling != "none")
+    process += [f"{name} fixed" for name in settings.fixed if name in SCALARS]
     return ", ".join(process)

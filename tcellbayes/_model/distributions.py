@@ -1,10 +1,12 @@
-"""One free variable's prior, as numbers from which PyMC builds a node and SciPy draws and scores."""
+"""One free variable's prior, as numbers from which PyMC builds a node, and which give draws and densities."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
+
+from tcellbayes._process.arrays import Array
 
 _TINY = 1e-12
 
@@ -18,7 +20,7 @@ class Prior:
 
     name: str
     family: str
-    kind: Literal["Dirichlet", "Beta", "LogNormal", "Normal"]
+    kind: Literal["Dirichlet", "Beta", "LogNormal", "Normal", "StudentT"]
     numbers: np.ndarray
     coords: dict[str, list[Any]]
 
@@ -31,15 +33,24 @@ class Prior:
         if self.kind == "Dirichlet":
             weights = np.maximum(rng.standard_gamma(self.numbers, (size, *self.shape)), _TINY)
             return weights / weights.sum(axis=-1, keepdims=True)
-        draws = self._scipy().rvs((size, *self.shape), random_state=rng)
+        if self.kind == "StudentT":
+            return self.numbers[..., 1] + rng.standard_t(self.numbers[..., 0], (size, *self.shape))
+        draws = getattr(rng, self.kind.lower())(self.numbers[..., 0], self.numbers[..., 1], (size, *self.shape))
         return np.clip(draws, _TINY, 1 - _TINY) if self.kind == "Beta" else draws
 
-    def log_density(self, x: np.ndarray) -> np.ndarray:
-        """Element by element; a Dirichlet's last axis is one element."""
-        if self.kind != "Dirichlet":
-            return self._scipy().logpdf(x)
-        constant = special.gammaln(self.numbers.sum(axis=-1)) - special.gammaln(self.numbers).sum(axis=-1)
-        return special.xlogy(self.numbers - 1, x).sum(axis=-1) + constant
+    def log_density(self, x: Array) -> Array:
+        """Element by element; a Dirichlet's last axis is one element. `x` may be traced."""
+        first, second = self.numbers[..., 0], self.numbers[..., 1]
+        if self.kind == "Dirichlet":
+            constant = special.gammaln(self.numbers.sum(axis=-1)) - special.gammaln(self.numbers).sum(axis=-1)
+            return ((self.numbers - 1) * np.log(x)).sum(axis=-1) + constant
+        if self.kind == "Beta":
+            return (first - 1) * np.log(x) + (second - 1) * np.log1p(-x) - special.betaln(first, second)
+        if self.kind == "StudentT":
+            constant = special.betaln(0.5, first / 2) + np.log(first) / 2
+            return np.log1p((x - second) ** 2 * (1 / first)) * (-(first + 1) / 2) - constant
+        normal, jacobian = (np.log(x), -np.log(x)) if self.kind == "LogNormal" else (x, 0.0)
+        return jacobian - ((normal - first) * (1 / second)) ** 2 / 2 - np.log(second * np.sqrt(2 * np.pi))
 
     def describe(self) -> list[tuple[str, str]]:
         """(variable, distribution) in words; generations with the same prior share a line."""
@@ -55,15 +66,9 @@ class Prior:
     def _text(self, numbers: np.ndarray) -> str:
         text = f"{self.kind}({', '.join(f'{x:.3g}' for x in numbers)})"
         if self.kind == "LogNormal":
-            low, high = np.exp(stats.norm(*numbers).interval(0.9))
+            low, high = np.exp(numbers[0] + numbers[1] * special.ndtri([0.05, 0.95]))
             text += f", 90% between {low:.3g} and {high:.3g}"
         return text
-
-    def _scipy(self) -> Any:
-        first, second = self.numbers[..., 0], self.numbers[..., 1]
-        if self.kind == "LogNormal":
-            return stats.lognorm(second, scale=np.exp(first))
-        return (stats.beta if self.kind == "Beta" else stats.norm)(first, second)
 
 
 def lognormal_between(low: float, high: float, probability: float) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 from tcellbayes import _checks as check
 from tcellbayes._errors import InputError, suggest
 from tcellbayes._observation.terms import BY_NAME, FULL
+from tcellbayes._process.options import SCALARS
 
 Stated = dict[str, Any]
 DEFAULT = "default"  # the key, beside generation numbers, that stands for all other generations
@@ -13,26 +14,13 @@ RANGE_PROBABILITY = 0.9
 
 # Log-normal priors, as ranges.
 DEFAULT_RANGES = {
-    "onset_median": [12, 100],
-    "onset_width": [0.02, 0.4],
-    "stop_median": [48, 600],
-    "stop_width": [0.07, 0.3],
-    "destiny_odds": [0.1, 30],
-    "nonresponder_odds": [0.002, 0.5],
-    "death_wave_median": [48, 600],
-    "death_wave_width": [0.07, 0.3],
-    "death_wave_half_life": [12, 300],
-    "egress_median": [6, 96],
-    "egress_width": [0.05, 0.4],
-    "transit_hours": [6, 22],
-    "outside_division": [0.2, 5],
-    "outside_death": [0.2, 5],
+    **{name: list(scalar.prior) for name, scalar in SCALARS.items()},
     **{name: list(term.prior) for name, term in BY_NAME.items()},
     "initial_cells": [1e3, 1e7],
 }
 # Real series of one compartment show both odds. Of several organs nothing is known, so there they may vanish.
-_RANGES_WITH_ORGANS = {"destiny_odds": [0.001, 100], "nonresponder_odds": [1e-4, 0.5]}
-# Under partial pooling, the standard deviation of the change in logit from one generation to the next.
+RANGES_WITH_ORGANS = {"destiny_odds": [0.001, 100], "nonresponder_odds": [1e-4, 0.5]}
+# Under partial pooling or a trend, the standard deviation of the change in logit from one generation to the next.
 DEFAULT_SPREADS = {"division_spread": 0.5, "death_spread": 0.5, "m_spread": 0.5}
 DEFAULT_SPREADS["organ_spread"] = 0.5  # and that of an organ's log ratios around those outside the source in general
 HOURS = ("first_division_hours", "division_hours", "death_half_life")
@@ -64,20 +52,20 @@ def merged(base: Stated, override: Stated) -> Stated:
     return result
 
 
-def with_defaults(stated: Stated, step: float, noise: str, unused: tuple[str, ...], organs: bool) -> Stated:
+def with_defaults(stated: Stated, step: float, noise: str, unused: set[str], organs: bool) -> Stated:
     """Every prior spelled out, so that a saved fit never depends on a later release's defaults.
 
-    Those of another likelihood are left out, and so are those whose names start with one of `unused`.
+    Those of another likelihood are left out, and so are those that are `unused`.
     """
     stay = _rescaled(1.5 + 3, 5, step)
-    defaults: Stated = {"fates": [1.5, stay, 3], "m": [1.5, _rescaled(1.5, 8, step)], "rho": 2}
+    defaults: Stated = {"fates": [1.5, stay, 3], "m": [1.5, _rescaled(1.5, 8, step)], "rho": 2, "naive_shares": 1.5}
     if DEFAULT not in stated.get("death_half_life", {}):
         defaults["delta_last"] = [stay + 3, 1.5]
-    defaults |= DEFAULT_RANGES | DEFAULT_SPREADS | (_RANGES_WITH_ORGANS if organs else {})
+    defaults |= DEFAULT_RANGES | DEFAULT_SPREADS | (RANGES_WITH_ORGANS if organs else {})
     if noise != FULL:
         defaults |= {name: term.independent_prior for name, term in BY_NAME.items()}
         stated = {name: x for name, x in stated.items() if defaults.get(name, True)}
-    return merged(validated({k: x for k, x in defaults.items() if x and not k.startswith(unused)}), stated)
+    return merged(validated({k: x for k, x in defaults.items() if x and k not in unused}), stated)
 
 
 def _rescaled(event: float, no_event: float, step: float) -> float:
@@ -133,6 +121,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "delta_last": _beta,
     "m": _beta,
     "rho": _organ_weights,
+    "naive_shares": _organ_weights,
     **dict.fromkeys((*HOURS, *DEFAULT_RANGES), stated_range),
     **dict.fromkeys(DEFAULT_SPREADS, check.number),
 }

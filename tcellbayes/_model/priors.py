@@ -5,68 +5,81 @@ from typing import Any
 
 import numpy as np
 
-from tcellbayes._errors import InputError, log
+from tcellbayes._errors import InputError, log, suggest
 from tcellbayes._model.distributions import Prior, beta_between, lognormal_between
-from tcellbayes._model.prior_settings import DEFAULT, DEFAULT_RANGES, HOURS, Stated
+from tcellbayes._model.prior_settings import DEFAULT, HOURS, Stated
 from tcellbayes._model.settings import Settings
 from tcellbayes._process.arrays import Array, join, logit, namespace, sigmoid
 from tcellbayes._process.cycles import advance_for, cycle_hours
 from tcellbayes._process.network import BY_ORGAN, Network
-from tcellbayes._process.parameters import ODDS, RATIOS
-from tcellbayes._process.probabilities import Values
+from tcellbayes._process.options import RATIOS
+from tcellbayes._process.probabilities import Values, from_survival
 
 FATES = ["death", "stay", "divide"]
 _ALMOST_CERTAIN = 0.97
 
 
-def free_variables(network: Network, settings: Settings, estimated: Sequence[str]) -> list[Prior]:
-    """Every prior of the model. `estimated` names the noise terms and the starting number, if they are free."""
+def free_variables(network: Network, settings: Settings, noise: Sequence[str], start: str | None) -> list[Prior]:
+    """Every prior of the model, with these noise terms, and `start` "initial_cells" or "start_error" if it is free."""
     stated = settings.priors
     priors = [*_fate_priors(network, settings), *_migration_priors(network, settings)]
-    timing = [name for name in DEFAULT_RANGES if name.startswith(settings.curves)]
-    timing += ["transit_hours"] * network.variable_transit
-    timing += [odds for odds, option in ODDS.items() if getattr(network, option)]
-    outside = [f"outside_{fate}" for fate in RATIOS if network.outside]
     uncertain = {f"recovery[{name}]": x for name, x in settings.recovery.items() if isinstance(x, list)}
-    noise = [name for name in estimated if name != "initial_cells"]
-    for family, names in (("timing", timing), ("outside", outside), ("recovery", list(uncertain)), ("noise", noise)):
-        if names:  # one vector for each, which compiles much faster than its scalars would
+    families: dict[str, list[str]] = {"timing": [], "outside": [], "recovery": list(uncertain), "noise": list(noise)}
+    for option in sorted(settings.options, key=lambda x: x.keyword.endswith("_odds")):  # the order of saved fits
+        families[option.family] += [x.name for x in option.scalars if x.name not in settings.unused_priors]
+    known = [name for names in families.values() for name in names]
+    for name in settings.fixed:
+        if name not in known:
+            raise InputError(
+                f"fixed names {name!r}, which is no scalar parameter of this model. {suggest(name, known)}"
+            )
+    for family, names in families.items():
+        if names := [name for name in names if name not in settings.fixed]:  # a vector compiles faster than scalars
             numbers = np.array([lognormal_between(*(stated | uncertain)[name]) for name in names])
             priors.append(Prior(family, family, "LogNormal", numbers, {f"{family}_term": names}))
     if network.outside == BY_ORGAN:
         labels = [f"{fate} in {organ}" for fate in RATIOS for organ in network.organs]
         numbers = np.tile([0, stated["organ_spread"]], (len(labels), 1))
         priors.append(Prior("organ_steps", "outside", "Normal", numbers, {"organ_step": labels}))
-    if "initial_cells" in estimated:
-        numbers = lognormal_between(*stated["initial_cells"])
-        priors.append(Prior("initial_cells", "initial_cells", "LogNormal", numbers, {}))
+    if start == "initial_cells":
+        priors.append(Prior(start, "initial_cells", "LogNormal", lognormal_between(*stated[start]), {}))
+    elif start:  # in standard errors of the count at time zero
+        priors.append(Prior(start, "noise", "Normal", np.array([0.0, 1.0]), {}))
     return priors
 
 
-def parameter_values(network: Network, priors: Sequence[Prior], free: Values) -> dict[str, Array]:
-    """α, δ, γ, m, ρ and the scalars, from the free variables. Works on draws and on PyTensor variables."""
-    p = network.last_generation
+def parameter_values(network: Network, priors: Sequence[Prior], free: Values, given: Values) -> dict[str, Array]:
+    """α, δ, γ, m, ρ and the scalars, from the free variables and the scalars that are `given` instead."""
+    p, dividing = network.last_generation, network.dividing_generations
+    lengths = {prior.name: prior.shape[0] for prior in priors if prior.shape}
+
+    def every(own: Array, count: int, name: str, length: int) -> Array:
+        """Go on from the last generation that has a prior of its own: by steps on the logit, or unchanged."""
+        if (steps := free.get(f"{name}_steps")) is None:
+            return own if count == length else own[..., np.minimum(np.arange(length), count - 1)]
+        walked = steps.cumsum(axis=-1) if lengths[f"{name}_steps"] > 1 else steps * np.arange(1, length - count + 1)
+        return join(own, sigmoid(logit(own[..., -1:]) + walked))
+
     if "fates" in free:
-        fates = free["fates"]
+        fates, counts = free["fates"], (lengths["fates"] + ("delta_last" in free), lengths["fates"])
         death, division = fates[..., 0], fates[..., 2] / (fates[..., 1] + fates[..., 2])
         if "delta_last" in free:
             death = join(death, 1 - free["delta_last"][..., None])
     else:
         death, division = free["death"], free["division"]
-    alpha = _all_generations(death, free.get("death_steps"), p + 1)
-    division = _all_generations(division, free.get("division_steps"), network.dividing_generations)
-    xp, survival = namespace(alpha), 1 - alpha
-    padded = division if network.pooled_last_gate else join(division, xp.zeros_like(division[..., :1]))
-    values = {
-        "gamma": survival[..., : network.dividing_generations] * division,
-        "delta": survival * (1 - padded),
-        "alpha": alpha,
-    }
+        counts = lengths["death"], lengths["division"] + network.onset_timer
+        division = join(division[..., :1], division) if network.onset_timer else division  # the timer replaces it
+    alpha, advance = every(death, counts[0], "death", p + 1), every(division, counts[1], "division", dividing)
+    xp = namespace(alpha, *given.values())
+    one = xp.ones_like(alpha[..., 0])
+    values = {name: x * one for name, x in given.items()}
     if network.organs:
-        values["m"] = _all_generations(free["migration"], free.get("m_steps"), network.migrating_generations)
-        values["rho"] = free["rho"] if "rho" in free else xp.ones_like(alpha[..., :1])
+        values["m"] = every(free["migration"], lengths["migration"], "m", network.migrating_generations)
+        values["rho"] = free.get("rho", one[..., None])
+    if network.naive_pool and not network.variable_transit:
+        values["transit_hours"] = network.transit_steps * network.step * one
     for prior in priors:
-        if prior.kind == "LogNormal":
+        if prior.kind == "LogNormal" or prior.name in ("naive_shares", "start_error"):
             terms = prior.coords.get(f"{prior.name}_term", [])
             values[prior.name] = free[prior.name]
             values |= {term: free[prior.name][..., i] for i, term in enumerate(terms)}
@@ -74,15 +87,8 @@ def parameter_values(network: Network, priors: Sequence[Prior], free: Values) ->
         for i, fate in enumerate(RATIOS):
             steps = free["organ_steps"][..., i * len(network.organs) : (i + 1) * len(network.organs)]
             values[f"organ_{fate}"] = values[f"outside_{fate}"][..., None] * xp.exp(steps)
-    return values
-
-
-def _all_generations(own: Array, steps: Array | None, length: int) -> Array:
-    """Continue from the last generation that has a prior of its own: by a walk on the logit, or unchanged."""
-    if steps is not None:
-        return join(own, sigmoid(logit(own[..., -1:]) + steps.cumsum(axis=-1)))
-    count = own.shape[-1] if namespace(own) is np else own.type.shape[-1]
-    return own if count == length else own[..., np.minimum(np.arange(length), count - 1)]
+    advance = advance if network.pooled_last_gate else join(advance, xp.zeros_like(advance[..., :1]))
+    return from_survival(network, values, 1 - alpha, advance) | {"alpha": alpha}
 
 
 def _fate_priors(network: Network, settings: Settings) -> Iterator[Prior]:
@@ -101,12 +107,13 @@ def _fate_priors(network: Network, settings: Settings) -> Iterator[Prior]:
     weights = np.array([_of_generation(stated, "fates", i) for i in dividing])
     if any(name in stated for name in HOURS):
         death = [_death_beta(network, stated, i) for i in own]
+        dividing = dividing[network.onset_timer :]
         division = [_division_beta(network, stated, i) for i in dividing]
         yield Prior("death", "fates", "Beta", np.array(death), {"death_of": own})
         yield Prior("division", "fates", "Beta", np.array(division), {"division_of": dividing})
     else:
         yield Prior("fates", "fates", "Dirichlet", weights, {"fates_of": dividing, "fate": FATES})
-        if own != dividing:
+        if len(own) > len(dividing):
             yield Prior("delta_last", "fates", "Beta", np.array(stated["delta_last"]), {})
     yield from _walk("death", "fates", p, settings)
     yield from _walk("division", "fates", network.dividing_generations - 1, settings)
@@ -165,22 +172,29 @@ def _migration_priors(network: Network, settings: Settings) -> Iterator[Prior]:
     weights = np.array([_of_generation(stated, "m", i) for i in own])
     yield Prior("migration", "m", "Beta", weights, {"migration_of": own})
     yield from _walk("m", "m", last, settings)
+    yield from _shares("rho", stated, "organ", organs)
+    if network.naive_pool:
+        yield from _shares("naive_shares", stated, "compartment", [network.source, *organs])
 
-    shares = stated["rho"]
-    if isinstance(shares, dict) and set(shares) == set(organs):
-        shares = [shares[organ] for organ in organs]
-    elif isinstance(shares, float):
-        shares = [shares] * len(organs)
-    if isinstance(shares, dict) or len(shares) != len(organs):
-        raise InputError(f"priors.rho is {shares}; give one weight for each of {', '.join(organs)}.")
-    if len(organs) > 1:
-        yield Prior("rho", "rho", "Dirichlet", np.array(shares), {"organ": organs})
+
+def _shares(name: str, stated: Stated, dim: str, places: list[str]) -> Iterator[Prior]:
+    weights = stated[name]
+    if isinstance(weights, dict) and set(weights) == set(places):
+        weights = [weights[place] for place in places]
+    elif isinstance(weights, float):
+        weights = [weights] * len(places)
+    if isinstance(weights, dict) or len(weights) != len(places):
+        raise InputError(f"priors.{name} is {weights}; give one weight for each of {', '.join(places)}.")
+    if len(places) > 1:
+        yield Prior(name, "rho", "Dirichlet", np.array(weights), {dim: places})
 
 
 def _walk(name: str, family: str, last: int, settings: Settings) -> Iterator[Prior]:
-    if settings.pooling == "partial" and last >= 2:
-        numbers = np.tile([0, settings.priors[f"{name}_spread"]], (last - 1, 1))
-        yield Prior(f"{name}_steps", family, "Normal", numbers, {f"{name}_step_to": list(range(2, last + 1))})
+    """A step to each later generation; or for a trend, one that serves them all."""
+    if settings.pooling in ("partial", "trend") and last >= 2:
+        generations = list(range(2, last + 1 if settings.pooling == "partial" else 3))
+        numbers = np.tile([0, settings.priors[f"{name}_spread"]], (len(generations), 1))
+        yield Prior(f"{name}_steps", family, "Normal", numbers, {f"{name}_step_to": generations})
 
 
 def _of_generation(stated: Stated, name: str, generation: int) -> Any:

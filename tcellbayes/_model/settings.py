@@ -13,49 +13,35 @@ from tcellbayes import _checks as check
 from tcellbayes._errors import InputError, log, suggest
 from tcellbayes._files.sheets.text import read_text
 from tcellbayes._model import prior_settings
-from tcellbayes._moments.plain import COVARIANCES
+from tcellbayes._model.formats import EARLIER, FORMAT
+from tcellbayes._moments.plain import COVARIANCES, FAMILIES
 from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE
 from tcellbayes._process.network import BY_ORGAN
-from tcellbayes._process.parameters import MAX_PHASES, ODDS
-from tcellbayes._process.probabilities import CURVES
+from tcellbayes._process.options import CURVES, OPTIONS, ORGANS, Option
+from tcellbayes._process.parameters import MAX_PHASES
 
-FORMAT = 2
 PRESETS = ("network", "paper", "timed", "in_vivo")
-# What the presets were in format 1, where they differ from today's.
-_FORMAT_1: dict[str, dict[str, Any]] = {
-    "network": {"noise": INDEPENDENT},
-    "timed": {
-        "noise": INDEPENDENT,
-        "short_cycles": False,
-        "smooth_curves": False,
-        "destiny": False,
-        "nonresponders": False,
-        "priors": {"division_hours": [7, 120]},
-    },
-}
 # The options that need organs, and the value that switches each off.
-FOR_ORGANS: dict[str, Any] = {"outside": False, "last_gate_leaves": False, "egress": False, "recovery": {}}
+FOR_ORGANS: dict[str, Any] = {
+    "outside": False,
+    "last_gate_leaves": False,
+    "egress": False,
+    "recovery": {},
+    "naive_pool": False,
+}
 ESTIMATE = "estimate"
-_SWITCHES = (
-    *CURVES,
-    "pooled_last_gate",
-    "short_cycles",
-    "smooth_curves",
-    "destiny",
-    "nonresponders",
-    "last_gate_leaves",
-)
 _CHOICES = {
-    "covariance": COVARIANCES,
+    "covariance": (*COVARIANCES, FAMILIES),
     "noise": (FULL, INDEPENDENT, NONE),
-    "pooling": ("none", "partial", "shared"),
+    "pooling": ("none", "partial", "trend", "shared"),
     "engine": ("fast", "plain"),
 }
+_OR_A_WORD = {"outside": BY_ORGAN, "totals": "auto", "naive_pool": "auto"}  # switches with a third value
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Validated values. ``models/network.toml`` explains each."""
+    """Validated values. ``models/network.toml`` explains each. The defaults are what a fit saved without one had."""
 
     step: float = 4.0
     transit: float | str = 12.0
@@ -79,6 +65,16 @@ class Settings:
     last_gate_leaves: bool = False
     egress: bool = False
     recovery: dict[str, Any] = field(default_factory=dict)
+    onset_timer: bool = False
+    death_timer: bool = False
+    plating_loss: bool = False
+    cycle_clock: bool = False
+    naive_pool: bool | str = False
+    bounded_noise: bool = False
+    least_misfit: float = 0.0
+    longer_steps: bool = False
+    start_error: bool = False
+    fixed: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -86,27 +82,37 @@ class Settings:
             "phases": check.whole("phases", self.phases, high=MAX_PHASES),
             "priors": prior_settings.validated(self.priors),
             "recovery": _recovery(self.recovery),
+            "least_misfit": check.number("least_misfit", self.least_misfit, high=1, inclusive=True),
+            "fixed": _fixed(self.fixed),
         }
         if self.transit != ESTIMATE:
             if isinstance(self.transit, str):
                 raise InputError(f'transit is {self.transit!r}; give a number of hours, without quotes, or "estimate".')
             checked["transit"] = check.number("transit", self.transit, inclusive=True)
-        if self.outside != BY_ORGAN and not isinstance(self.outside, bool):
-            raise InputError(f'outside is {self.outside!r}; give true or false, without quotes, or "{BY_ORGAN}".')
+        for name, word in _OR_A_WORD.items():
+            if (value := getattr(self, name)) != word and not isinstance(value, bool):
+                raise InputError(f'{name} is {value!r}; give true or false, without quotes, or "{word}".')
         if self.recovery and self.noise != FULL:
             raise InputError(f'recovery is part of the likelihood noise = "{FULL}"; use that, or leave it out.')
-        if self.totals != "auto" and not isinstance(self.totals, bool):
-            raise InputError(f'totals is {self.totals!r}; give true or false, without quotes, or "auto".')
         if check.is_number(self.initial_cells):
             checked["initial_cells"] = check.number("initial_cells", self.initial_cells, low=1, inclusive=True)
         elif self.initial_cells not in ("auto", "estimate"):
             raise InputError(f'initial_cells is {self.initial_cells!r}; give a number, "auto" or "estimate".')
         for name, options in _CHOICES.items():
             check.choice(name, getattr(self, name), options)
-        for name in _SWITCHES:
-            check.switch(name, getattr(self, name))
+        for switch in (x.name for x in fields(self) if x.type is bool):
+            check.switch(switch, getattr(self, switch))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def variable_transit(self) -> bool:
+        return self.transit == ESTIMATE
+
+    @property
+    def options(self) -> list[Option]:
+        """The options of the process that are switched on."""
+        return [option for option in OPTIONS if getattr(self, option.name)]
 
     @property
     def curves(self) -> tuple[str, ...]:
@@ -116,13 +122,26 @@ class Settings:
     @property
     def for_organs(self) -> list[str]:
         """The options that are switched on and need organs."""
-        return [name for name in FOR_ORGANS if getattr(self, name)] + ["transit"] * (self.transit == ESTIMATE)
+        return [name for name in FOR_ORGANS if getattr(self, name)] + ["transit"] * self.variable_transit
 
     @property
-    def unused_priors(self) -> tuple[str, ...]:
-        """How the names begin of the priors that format 1 lacked, and that these settings do not need."""
-        unused = ("egress_", "transit_", "outside_", "organ_") * (not self.for_organs)
-        return unused + tuple(odds for odds, option in ODDS.items() if not getattr(self, option))
+    def unused_priors(self) -> set[str]:
+        """The priors that need not be spelled out: those that these settings do not use, and that format 1 lacked."""
+        idle = [x for x in OPTIONS if not getattr(self, x.name) and x.since > 1]
+        spelled = bool(self.for_organs)  # as format 2 has all those for organs, or none
+        unused = {
+            x.name
+            for option in idle
+            for x in option.scalars
+            if not (spelled and option.since == 2 and ORGANS in option.requires)
+        }
+        conditional = {
+            "organ_spread": spelled,
+            "naive_shares": self.naive_pool,
+            "noise_family": self.covariance == FAMILIES,
+            "death_wave_half_life": not self.death_timer,
+        }
+        return unused | {name for name, used in conditional.items() if not used}
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with some replaced. Priors are merged, and ``None`` changes nothing."""
@@ -134,6 +153,8 @@ class Settings:
                 raise InputError(f"Unknown setting {name!r}. {hint}")
         changes = {name: value for name, value in changes.items() if value is not None}
         stated = changes.pop("priors", {})
+        if "step" in changes:  # one that is stated is kept
+            changes.setdefault("longer_steps", False)
         for name in known if isinstance(stated, Mapping) else ():
             if name in stated and name not in prior_settings.NAMES:
                 raise InputError(f"{name} is a setting, not a prior. In a TOML file, write it above [priors].")
@@ -152,8 +173,11 @@ def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -
         if (version := check.whole("format", table.pop("format", FORMAT))) > FORMAT:
             raise InputError("This model file was written for a newer release; upgrade tcellbayes to read it.")
         named = check.choice("base", table.pop("base"), PRESETS) if "base" in table else None
-        base = Settings() if named is None else load_settings(named)
-        settings = base.updated(_FORMAT_1.get(named or "network", {}) if version == 1 else {}).updated(table)
+        if (earlier := EARLIER.get(version, {}).get(named or "network")) is not None:
+            base = Settings().updated(earlier)
+        else:
+            base = Settings() if named is None and model in PRESETS else load_settings(named or "network")
+        settings = base.updated(table)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     settings = settings.updated(overrides)
@@ -163,6 +187,12 @@ def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -
             f'narrow on real experiments. For the better default, write format = {FORMAT} and noise = "{FULL}".'
         )
     return settings
+
+
+def _fixed(stated: Any) -> dict[str, float]:
+    if not isinstance(stated, Mapping):
+        raise InputError(f"fixed is {stated!r}; give values by name, as in {{'stop_median': 61.4}}.")
+    return {str(name): check.number(f"fixed.{name}", value) for name, value in stated.items()}
 
 
 def _recovery(stated: Any) -> dict[str, Any]:

@@ -1,27 +1,29 @@
 """Data and settings, checked against each other: all that defines a posterior."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
-from tcellbayes._errors import InputError, log, suggest
+from tcellbayes._errors import InputError, log
 from tcellbayes._experiment.experiment import Experiment
-from tcellbayes._experiment.names import find_name
 from tcellbayes._model import prior_settings
+from tcellbayes._model.distributions import Prior
 from tcellbayes._model.priors import free_variables, parameter_values
-from tcellbayes._model.settings import ESTIMATE, FOR_ORGANS, Settings
-from tcellbayes._moments.fast import Plan, make_plan
+from tcellbayes._model.settings import Settings
+from tcellbayes._model.suiting import RESTING_PRIORS, settled_priors, suited
+from tcellbayes._moments.fast import bin_moments, require_feasible
+from tcellbayes._moments.plain import FAMILIES
 from tcellbayes._observation import independent, tubes
+from tcellbayes._observation.expected import paces
+from tcellbayes._observation.full import Full
+from tcellbayes._observation.likelihood import Likelihood, Process
 from tcellbayes._observation.samples import arrange, within_compartments
-from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE, estimated_terms
-from tcellbayes._process.arrays import Array, join, namespace
-from tcellbayes._process.cycles import LEAST_PHASES
-from tcellbayes._process.network import BY_ORGAN, Network, announce_rounded_transit, transit_steps
-from tcellbayes._process.parameters import CURVE_PARTS, ODDS, RATIOS, Parameters
+from tcellbayes._observation.terms import BY_NAME, FULL, INDEPENDENT, NONE, coefficients, estimated_terms
+from tcellbayes._process.arrays import Array, join, levelled, namespace
+from tcellbayes._process.network import Network, announce_rounded_transit, transit_steps
 from tcellbayes._process.probabilities import Values
 
+_MOST_NOISE = 1.5  # times the upper end of its prior; a bounded term levels off there
 FEW_CELLS = 1000  # a cautious line, not a measured one
 DIMS = {
     "gamma": "dividing_generation",
@@ -31,6 +33,7 @@ DIMS = {
     "rho": "organ",
     "organ_division": "organ",
     "organ_death": "organ",
+    "naive_shares": "compartment",
 }
 
 
@@ -41,6 +44,8 @@ class Specification:
     ----------
     totals : bool
         Whether each sample's total is in the likelihood.
+    resting : bool
+        Whether the data show no division, so that all cells are taken to be non-responders.
     initial_cells : float or None
         None if it is estimated.
     notices : tuple of str
@@ -50,8 +55,7 @@ class Specification:
     def __init__(self, data: Experiment, settings: Settings) -> None:
         data._require_one_condition()
         self.data = data
-        self._switched_off = [] if data.organs else settings.for_organs
-        settings = _suited_to(data, settings)
+        settings, changes = suited(data, settings)
         priors = prior_settings.with_defaults(
             settings.priors, settings.step, settings.noise, settings.unused_priors, bool(data.organs)
         )
@@ -59,21 +63,31 @@ class Specification:
         self.network = _network(data, settings)
         self.samples = arrange(data, self.network, settings.noise)
         self.totals = _uses_totals(data, settings)
-        self.design: tubes.Tubes | independent.Design = (
-            tubes.pool(self.samples, self.totals)
+        self.design: Likelihood = (
+            Full(tubes.pool(self.samples, self.totals), self.samples.groups)
             if settings.noise == FULL
-            else independent.pool(self.samples, noisy=settings.noise == INDEPENDENT)
+            else independent.pool(self.samples, settings.noise == INDEPENDENT, self.totals)
         )
-        self.initial_cells, self.initial_cells_origin = _initial_cells(data, settings)
-        self.plan = self.plan_for(self.samples.harvests.tolist())
+        self.initial_cells, self.initial_cells_origin, self.counted_in = _initial_cells(data, settings)
+        require_feasible(self.network, self.samples.harvests.tolist(), settings.covariance)
 
-        compared = bool(data.organs) and not within_compartments(data)
-        unknown = isinstance(self.design, tubes.Tubes) and not self.design.events_known
-        estimated = estimated_terms(settings.noise, totals=self.totals, organs=compared, unknown_events=unknown)
-        self.priors = free_variables(
-            self.network, self.settings, estimated + ["initial_cells"] * (self.initial_cells is None)
-        )
-        self.notices = (*self.samples.notices, *self._notices())
+        needs = {
+            "totals": self.totals,
+            "organs": data.organs and not within_compartments(data),
+            "unknown events": not self.design.events_known,
+            "families": settings.covariance == FAMILIES,
+        }
+        noise = estimated_terms(settings.noise, [need for need, met in needs.items() if met])
+        erring = settings.start_error and self.counted_in and "noise_harvest_total" in noise
+        start = "initial_cells" if self.initial_cells is None else "start_error" if erring else None
+        settled, said = next(settled_priors(self.samples, self.settings), ({}, ""))
+        self.resting, stated = settled is RESTING_PRIORS, replace(self.settings, priors=priors | settled)
+        self.priors: Sequence[Prior] = free_variables(self.network, stated, noise, start)
+        self.notices = (*self.samples.notices, *changes, *filter(None, [said]), *self._notices())
+
+    @property
+    def origin(self) -> str:
+        return self.data.origin
 
     def announce(self) -> None:
         if self.network.organs and not isinstance(self.settings.transit, str):
@@ -87,17 +101,57 @@ class Specification:
             return "The starting cell number is estimated; set initial_cells if you know it."
         return f"The starting cell number is {self.initial_cells:,.0f}, {self.initial_cells_origin}."
 
-    def plan_for(self, times: Sequence[float]) -> Plan:
-        return make_plan(self.network, times, self.settings.covariance, varying=bool(self.settings.curves))
-
     def values(self, free: Values) -> dict[str, Array]:
-        return parameter_values(self.network, self.priors, free)
+        """Those of a joint fit's condition are not all given by its variables, and so come with them."""
+        stated = {name: free[name] for name in (*DIMS, *self.settings.fixed) if name in free}
+        return parameter_values(self.network, self.priors, free, self.settings.fixed) | stated
 
-    def starting_cells(self, values: Values) -> np.ndarray:
-        """One number for each draw, whether it was given or estimated."""
-        return (
-            values["initial_cells"] if self.initial_cells is None else np.full(len(values["delta"]), self.initial_cells)
+    @property
+    def scalars(self) -> list[str]:
+        """The names of the scalar parameters that are estimated, other than the starting number."""
+        return [term for prior in self.priors for term in prior.coords.get(f"{prior.name}_term", [])]
+
+    def log_likelihood(self, free: Values, blur: Array) -> Array:
+        """Of traced free variables."""
+        process = self.process(self.values(free), self.samples.harvests.tolist(), blur)
+        return sum(x.sum() for x in self.design.log_densities(process, self.design.observed).values())
+
+    def process(self, values: Values, times: Sequence[float], blur: Array | None = None) -> Process:
+        """Of traced values."""
+        moments = bin_moments(
+            self.network, values, times, self.settings.covariance, paces(coefficients(self.noise(values)))
         )
+        return self.observed_process(values, *moments, blur)
+
+    def observed_process(self, values: Values, counts: Array, cov: Array, blur: Array | None = None) -> Process:
+        """Those moments, with what else the likelihood takes of the values."""
+        noise, recovery = coefficients(self.noise(values), blur), self.recovery(values)[..., self.samples.organ]
+        if "plate_error" in values:  # each harvest's error in totals that other conditions share
+            factor = namespace(values["plate_error"]).exp(values["plate_error"])[..., None, None]
+            counts, cov = counts * factor, None if cov is None else cov * factor**2
+        return Process(counts, cov, self.starting_cells(values), noise, recovery)
+
+    def noise(self, values: Values) -> dict[str, Array]:
+        """The size with which each term acts."""
+        sizes = {name: values[name] for name in BY_NAME if name in values}
+        bounded = [name for name in sizes if self.settings.bounded_noise and BY_NAME[name].bounded]
+        limits = {
+            name: _MOST_NOISE * self.settings.priors[name][1] for name in bounded if name not in self.settings.fixed
+        }
+        sizes |= {name: levelled(sizes[name], limit) for name, limit in limits.items()}
+        if (least := self.settings.least_misfit) and (profile := sizes.get("noise_harvest_profile")) is not None:
+            sizes["noise_harvest_profile"] = namespace(profile).sqrt(profile**2 + least**2)
+        return sizes
+
+    def starting_cells(self, values: Values) -> Array:
+        """One number for each draw, whether it was given or estimated. With a pool, those of the whole animal."""
+        xp = namespace(*values.values())
+        cells = values.get("initial_cells", self.initial_cells) * xp.ones_like(values["delta"][..., 0])
+        if "start_error" in values:
+            noise = coefficients(self.noise(values))
+            error = xp.sqrt(noise["noise_harvest_total"] + noise["noise_total"] / self.counted_in)
+            cells = cells * xp.exp(values["start_error"] * error)
+        return cells * (1 + values["unseen_odds"]) if self.network.naive_pool and self.counted_in else cells
 
     def recovery(self, values: Values) -> Array:
         """The share of each compartment's cells that is recovered, the source first; 1 where none is stated."""
@@ -105,36 +159,6 @@ class Specification:
         stated = {name: self.settings.recovery.get(name, 1.0) for name in (self.network.source, *self.network.organs)}
         return join(
             *(values[f"recovery[{k}]"][..., None] if isinstance(x, list) else x * one for k, x in stated.items())
-        )
-
-    def parameters(self, values: Values) -> Parameters:
-        """One set of values in the form that users give."""
-        net = self.network
-        options: dict[str, Any] = {
-            name: [float(values[f"{name}_{part}"]) for part in CURVE_PARTS[name]] for name in self.settings.curves
-        }
-        options |= {name: float(values[name]) for name in ODDS if name in values}
-        if net.outside:
-            options["outside"] = [float(values[f"outside_{fate}"]) for fate in RATIOS]
-        if net.outside == BY_ORGAN:
-            options["organ_ratios"] = dict(
-                zip(net.organs, np.transpose([values[f"organ_{x}"] for x in RATIOS]).tolist(), strict=True)
-            )
-        return Parameters(
-            values["delta"],
-            values["gamma"],
-            values.get("m", ()),
-            dict(zip(net.organs, values.get("rho", ()), strict=True)),
-            step=net.step,
-            transit=float(values.get("transit_hours", net.transit_steps * net.step)),
-            phases=net.phases,
-            pooled_last_gate=net.pooled_last_gate,
-            source=net.source,
-            short_cycles=net.short_cycles,
-            smooth_curves=net.smooth_curves,
-            last_gate_leaves=net.last_gate_leaves,
-            variable_transit=net.variable_transit,
-            **options,
         )
 
     @property
@@ -159,8 +183,6 @@ class Specification:
                 "The numbers compare only within each compartment, so the fit conditions on the compartment: "
                 "rho is not determined."
             )
-        if self._switched_off:
-            yield f"These data have no organs, so the options that need them are off: {', '.join(self._switched_off)}."
         compartments = (self.network.source, *self.network.organs)
         if self.settings.recovery and (unstated := [x for x in compartments if x not in self.settings.recovery]):
             yield f"No recovery is stated for {', '.join(unstated)}, which is taken to be recovered whole."
@@ -173,22 +195,6 @@ class Specification:
             )
 
 
-def _suited_to(data: Experiment, settings: Settings) -> Settings:
-    """The options that need organs are off without them, and recoveries go by the data's own names."""
-    if not data.organs:
-        return replace(
-            settings, **FOR_ORGANS, transit=Settings.transit if settings.transit == ESTIMATE else settings.transit
-        )
-    compartments, recovery = (data.source, *data.organs), {}
-    for stated, share in settings.recovery.items():
-        if (name := find_name(stated, compartments)) is None:
-            raise InputError(
-                f"recovery names {stated!r}, which {data.origin} does not have. {suggest(stated, compartments)}"
-            )
-        recovery[name] = share
-    return replace(settings, recovery=recovery)
-
-
 def _network(data: Experiment, settings: Settings) -> Network:
     if data.last_generation < 1 + bool(data.organs):
         raise InputError(
@@ -199,17 +205,8 @@ def _network(data: Experiment, settings: Settings) -> Network:
         last_generation=data.last_generation,
         organs=data.organs,
         source=data.source,
-        step=settings.step,
         transit_steps=transit_steps(settings.transit, settings.step),
-        phases=settings.phases,
-        pooled_last_gate=settings.pooled_last_gate,
-        short_cycles=settings.short_cycles and settings.phases >= LEAST_PHASES,
-        smooth_curves=settings.smooth_curves,
-        outside=settings.outside,
-        last_gate_leaves=settings.last_gate_leaves,
-        variable_transit=settings.transit == ESTIMATE,
-        destiny=settings.destiny and settings.stop,
-        nonresponders=settings.nonresponders,
+        **{x.name: getattr(settings, x.name) for x in fields(Network) if hasattr(settings, x.name)},
     )
 
 
@@ -222,11 +219,12 @@ def _uses_totals(data: Experiment, settings: Settings) -> bool:
     return data.unit == "cells" and settings.totals is not False
 
 
-def _initial_cells(data: Experiment, settings: Settings) -> tuple[float | None, str]:
+def _initial_cells(data: Experiment, settings: Settings) -> tuple[float | None, str, int]:
+    """The number, where it is from, and in how many samples it was counted."""
     if not isinstance(settings.initial_cells, str):
-        return settings.initial_cells, "as given"
+        return settings.initial_cells, "as given", 0
     table = data.to_frame()
     totals = table[table["time_h"] == 0].groupby("replicate")["count"].sum()
-    if settings.initial_cells == "auto" and data.unit == "cells" and (totals >= 1).any():
-        return float(totals[totals >= 1].mean()), "read from time zero"
-    return None, "estimated"
+    if settings.initial_cells == "auto" and data.unit == "cells" and (counted := totals >= 1).any():
+        return float(totals[counted].mean()), "read from time zero", int(counted.sum())
+    return None, "estimated", 0

@@ -7,9 +7,9 @@ import pandas as pd
 
 from tcellbayes import _checks as check
 from tcellbayes._moments.frequencies import frequency_covariance, relative_to_totals
-from tcellbayes._moments.plain import COVARIANCES, state_moments
+from tcellbayes._moments.plain import COVARIANCES, gated_moments
 from tcellbayes._process.outcomes import outcome_table
-from tcellbayes._process.parameters import Parameters
+from tcellbayes._process.parameters import Parameters, given_parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,11 @@ def moments(
 
     Parameters
     ----------
-    parameters : Parameters
+    parameters : Parameters or Fit
     time : float
         Hours. Between two steps the moments are interpolated linearly.
     initial_cells : float
-        Naive cells in the source compartment at time zero.
+        Naive cells at time zero: in the source compartment or, with `naive_shares`, in the whole animal.
     covariance : {"exact", "paper"}
         "paper" follows the printed recursions, which treat the compartments as independent.
     include_transit : bool
@@ -57,16 +57,12 @@ def moments(
     Returns
     -------
     Moments
-        The source's generations 0..p, then each organ's 1..p.
+        The source's generations 0..p, then each organ's 1..p; with `naive_shares`, its 0..p.
     """
+    parameters = given_parameters(parameters)
     network = parameters._network()
     founders = check.number("initial_cells", initial_cells)
-    mean, cov = state_moments(
-        network,
-        parameters._values(),
-        check.number("time", time, inclusive=True),
-        check.choice("covariance", covariance, COVARIANCES),
-    )
+    time, covariance = check.number("time", time, inclusive=True), check.choice("covariance", covariance, COVARIANCES)
     table = outcome_table(network)
     labels, gates = network.bins, table.gates()
     if include_transit:
@@ -75,7 +71,8 @@ def moments(
         labels = labels + stages
         gates = np.hstack([gates, [[label == stage for stage in stages] for label in hidden]])
     index = pd.MultiIndex.from_tuples(labels, names=["compartment", "generation"])
-    return _labelled(founders * mean @ gates, founders * gates.T @ cov @ gates, index)
+    mean, cov = gated_moments(network, parameters._values(), time, covariance, gates)
+    return _labelled(founders * mean, founders * cov, index)
 
 
 def _labelled(mean: np.ndarray, cov: np.ndarray, index: pd.Index) -> Moments:

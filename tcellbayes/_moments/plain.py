@@ -12,14 +12,11 @@ from tcellbayes._errors import InputError
 from tcellbayes._process.arrays import Array, namespace
 from tcellbayes._process.network import Network, require_memory
 from tcellbayes._process.outcomes import CELLS, SOURCE, TARGET, OutcomeTable, outcome_table
-from tcellbayes._process.probabilities import (
-    CURVES,
-    Values,
-    outcome_probabilities,
-    probabilities_by_step,
-)
+from tcellbayes._process.probabilities import Values, harvested_share, outcome_probabilities, probabilities_by_step
+from tcellbayes._process.start import start
 
 COVARIANCES = ("exact", "paper")
+FAMILIES = "families"  # in place of a covariance: the noise has a term for the scatter of families
 
 
 def offspring_moment(table: OutcomeTable, probabilities: Array, power: int) -> Array:
@@ -61,7 +58,7 @@ def state_moment_graph(network: Network, values: Values, steps: int, covariance:
     table = outcome_table(network)
     require_memory(steps, len(table.states))
     kept = kept_covariances(table, covariance)
-    start = [pt.as_tensor(moment) for moment in _one_naive_cell(table)]
+    initial = [pt.as_tensor(moment) for moment in _one_naive_cell(table)]
     rows = outcome_probabilities(table, values, steps)
 
     def matrices(probabilities: Array) -> list[Array]:
@@ -71,36 +68,56 @@ def state_moment_graph(network: Network, values: Values, steps: int, covariance:
         mean, cov, first, second = args if constant else (*args[1:], *matrices(args[0]))
         return advance(mean, cov, first, second, kept)
 
-    constant = not any(f"{name}_median" in values for name in CURVES)  # then M and Q are built once
+    constant = rows.type.shape[0] == 1  # then M and Q are built once
     inputs = {"non_sequences": matrices(rows[0])} if constant else {"sequences": [rows]}
-    later = pytensor.scan(step, outputs_info=start, n_steps=max(steps, 1), return_updates=False, **inputs)
-    mean, cov = (pt.concatenate([first[None], rest]) for first, rest in zip(start, later, strict=True))
+    later = pytensor.scan(step, outputs_info=initial, n_steps=max(steps, 1), return_updates=False, **inputs)
+    mean, cov = (pt.concatenate([first[None], rest]) for first, rest in zip(initial, later, strict=True))
     return mean, cov
 
 
 def bin_moment_graph(network: Network, values: Values, times: Sequence[float], covariance: str) -> tuple[Array, Array]:
-    """PyTensor graphs of the observed bins' moments at `times`: (times, bins) and (times, bins, bins)."""
-    steps, weights = network.interpolation(times)
-    mean, cov = state_moment_graph(network, values, int(steps[-1]), covariance)
-    gates = outcome_table(network).gates()
-    xp = namespace(cov)
-    cov = xp.stack([gates.T @ cov[step] @ gates for step in steps])
-    return weights @ mean[steps] @ gates, xp.tensordot(weights, cov, axes=1)
+    """PyTensor graphs of the observed bins' moments at `times`: (times, bins) and (times, bins, bins), or None."""
+    ages, weights, naive = start(network, values, times)
+    mean, cov = state_moment_graph(network, values, int(ages[-1]), "exact" if covariance == FAMILIES else covariance)
+    table, xp = outcome_table(network), namespace(cov)
+    gates = table.gates()
+    mean = (weights @ mean[ages] * _seen(table, values)) @ gates + naive
+    if covariance == FAMILIES:
+        return mean, None
+    return mean, xp.tensordot(weights, xp.stack([gates.T @ cov[age] @ gates for age in ages]), axes=1)
 
 
-def state_moments(network: Network, values: Values, time: float, covariance: str) -> tuple[Array, Array]:
-    """The same recursion on numbers, for one time."""
+def gated_moments(
+    network: Network, values: Values, time: float, covariance: str, gates: np.ndarray
+) -> tuple[Array, Array]:
+    """The same recursion on numbers, for one time. `gates` sums states into the bins, and then into any others.
+
+    It uses the expected pairs of distinct cells, S − diag μ + μᵀμ, which add up over the ages of the recruits, and
+    which thinning only scales.
+    """
     table = outcome_table(network)
-    steps, (weights,) = network.interpolation([time])
-    kept = kept_covariances(table, covariance)
-    before = now = _one_naive_cell(table)
-    for row in probabilities_by_step(table, values, steps[-1]):
-        before, now = (
-            now,
-            advance(*now, offspring_moment(table, row, 1), offspring_moment(table, row, 2), kept),
-        )
-    mean, cov = (a + weights[-1] * (b - a) for a, b in zip(before, now, strict=True))
+    steps, (between,) = network.interpolation([time])
+    kept, seen = kept_covariances(table, covariance), gates * np.reshape(_seen(table, values), (-1, 1))
+    now, means, pairs = _one_naive_cell(table), [], []
+    for row in [None, *probabilities_by_step(table, values, steps[-1])]:
+        if row is not None:
+            now = advance(*now, offspring_moment(table, row, 1), offspring_moment(table, row, 2), kept)
+        means.append(now[0] @ seen)
+        pairs.append(seen.T @ (now[1] - np.diag(now[0]) + np.outer(now[0], now[0])) @ seen)
+    mean, cov = np.zeros(gates.shape[1]), np.zeros((gates.shape[1],) * 2)
+    for step, share in zip(steps, between, strict=True):
+        ages, (weights,), naive = start(network, values, [step * network.step])
+        own = weights @ np.array(means)[ages]
+        own[: len(network.bins)] += np.ravel(naive)
+        mean += share * own
+        cov += share * (np.tensordot(weights, np.array(pairs)[ages], 1) + np.diag(own) - np.outer(own, own))
     return mean, cov
+
+
+def _seen(table: OutcomeTable, values: Values) -> Array:
+    """The share of each state's cells that is in a harvested place."""
+    away = table.places >= table.network.transit_steps
+    return ~away + away * harvested_share(table.network, values) if table.network.naive_pool else 1.0
 
 
 def _one_naive_cell(table: OutcomeTable) -> tuple[np.ndarray, np.ndarray]:

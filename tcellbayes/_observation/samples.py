@@ -1,6 +1,6 @@
 """The table of counts arranged for the likelihood: one row per sample, one column per bin."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,15 +19,22 @@ COARSEST_ZERO = 1e-3  # a zero says at least that the frequency is below about t
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The samples after time zero, in the order of their harvests. `counts` is NaN where a bin is not used."""
+    """The samples after time zero, in the order of their harvests. `counts` is NaN where a bin is not used.
+
+    Where gates were merged, the first of their bins holds the sum, and the others are not used.
+    """
 
     index: pd.MultiIndex  # (time_h, replicate)
     counts: np.ndarray
     organ: np.ndarray  # the compartment of each bin
+    generation: np.ndarray
     groups: np.ndarray  # which total each bin is a fraction of
+    gates: np.ndarray  # (harvests, bins): the bin in which each is counted
+    are_cells: bool
     per_event: np.ndarray | None  # how much of a count one acquired event is worth, if that is known
     count_sd: np.ndarray  # the uncertainty of a count's gate, where the data give it
     notices: tuple[str, ...]
+    naive_left_out: bool  # undivided cells in the organs
 
     @cached_property
     def harvests(self) -> np.ndarray:
@@ -67,15 +74,17 @@ def arrange(data: Experiment, network: Network, noise: str) -> Samples:
     if table.empty:
         raise InputError(f"{data.origin} has no sample after time zero; add the later harvests.")
     naive = table[(table["compartment"] != network.source) & (table["generation"] == 0) & (table["count"] > 0)]
-    if len(naive):
+    if left_out := len(naive) > 0 and not network.naive_pool:
         notices.append(
             f"Undivided cells in {', '.join(naive['compartment'].unique())} ({len(naive)} counts) are left "
-            f"out: in the model only divided cells leave {network.source}."
+            f"out: in the model only divided cells leave {network.source}. For naive cells that recirculate, use "
+            'the "in_vivo" preset.'
         )
     index = pd.MultiIndex.from_frame(
         table[["time_h", "replicate"]].drop_duplicates().sort_values("time_h", kind="stable")
     )
-    counts, groups = _matrix(table, "count", index, network), bin_groups(data, network)
+    gates = common_gates(table, network)
+    counts, groups = gated_matrix(table, "count", index, network, gates), bin_groups(data, network)
 
     reachable = _reachable(network, index.get_level_values(0).to_numpy())
     if noise == NONE:
@@ -95,10 +104,49 @@ def arrange(data: Experiment, network: Network, noise: str) -> Samples:
     if not (sums(~np.isnan(counts), groups) > 1).any():
         raise InputError(f"{data.origin}: no sample has two measured generations to compare; add the others.")
 
-    events = _matrix(table, "events", index, network) if "events" in table else None
-    count_sd = _matrix(table, "count_sd", index, network) if "count_sd" in table else np.zeros(counts.shape)
+    events = gated_matrix(table, "events", index, network, gates) if "events" in table else None
+    table = table.assign(variance=table.get("count_sd", 0.0) ** 2).fillna({"variance": 0.0})
+    count_sd = np.nan_to_num(gated_matrix(table, "variance", index, network, gates)) ** 0.5
     per_event = _cells_per_event(data, network, counts, events)
-    return Samples(index, counts, organ, groups, per_event, np.nan_to_num(count_sd), tuple(notices))
+    of_harvests = np.array([gates[time] for time in np.unique(index.get_level_values(0))])
+    layout = organ, generation_of_bins(network), groups, of_harvests, data.unit == "cells"
+    return Samples(index, counts, *layout, per_event, count_sd, tuple(notices), left_out)
+
+
+def common_gates(table: pd.DataFrame, network: Network) -> dict[float, np.ndarray]:
+    """By time, the bin in which each bin is counted: the finest gates that all of that harvest's samples can give."""
+    joined = {time: np.zeros(len(network.bins), bool) for time in table["time_h"].unique()}
+    for time, _, inside in _merged(table, network):
+        joined[time][inside] = True
+    return {time: np.maximum.accumulate(np.arange(len(x)) * ~x) for time, x in joined.items()}
+
+
+def gated_matrix(
+    table: pd.DataFrame, name: str, index: pd.MultiIndex, network: Network, gates: Mapping[float, np.ndarray]
+) -> np.ndarray:
+    """A column of the table by sample and bin, added up within the gates."""
+    wide = table.pivot(index=["time_h", "replicate"], columns=["compartment", "generation"], values=name)
+    values = np.array(wide.reindex(index=index, columns=pd.MultiIndex.from_tuples(network.bins)), float, order="C")
+    for time, replicate, inside in _merged(table, network):
+        if (time, replicate) in index:
+            values[index.get_loc((time, replicate)), inside] = 0
+    for row, (time, _) in zip(values, index, strict=True):
+        row[:] = np.where(gates[time] == np.arange(len(row)), np.bincount(gates[time], row, len(row)), np.nan)
+    return values
+
+
+def merging(gates: np.ndarray) -> np.ndarray:
+    """The matrices that add bins up into gates."""
+    return 1.0 * (gates[..., None] == np.arange(gates.shape[-1]))
+
+
+def _merged(table: pd.DataFrame, network: Network) -> Iterator[tuple[float, str, slice]]:
+    """The time and replicate of each merged gate that the model has, and its bins after the first."""
+    merged = table[table.get("through", table["generation"]) > table["generation"]]
+    for row in merged.to_dict("records"):
+        if (label := (row["compartment"], row["generation"])) in network.bins:
+            first = network.bins.index(label)
+            yield row["time_h"], row["replicate"], slice(first + 1, first + 1 + row["through"] - row["generation"])
 
 
 def between_harvests(taken: np.ndarray, known: np.ndarray, times: Sequence[float]) -> np.ndarray:
@@ -130,9 +178,8 @@ def _cells_per_event(
     return None if data.unit == "cells" else sums(counts, bin_groups(data, network)) / NOMINAL_EVENTS
 
 
-def _matrix(table: pd.DataFrame, name: str, index: pd.MultiIndex, network: Network) -> np.ndarray:
-    wide = table.pivot(index=["time_h", "replicate"], columns=["compartment", "generation"], values=name)
-    return np.array(wide.reindex(index=index, columns=pd.MultiIndex.from_tuples(network.bins)), float, order="C")
+def generation_of_bins(network: Network) -> np.ndarray:
+    return np.array([generation for _, generation in network.bins])
 
 
 def compartment_of_bins(network: Network) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The scale on which the full likelihood is normal. `_kernels.scale` is its fast form.
+"""The scale on which the full likelihood is normal.
 
 A bin's place is u = log T + 2 asinh √(f / c), where T is its tube's total and f its frequency there. Whatever
 multiplies a whole tube only adds to u. Well above the crossover c, u is the logarithm of the count, on which errors
@@ -10,15 +10,15 @@ gets a pseudo-count of 3/8 of an event, which is Anscombe's.
 
 import numpy as np
 
-from tcellbayes._kernels.layout import CROSSOVER
 from tcellbayes._process.arrays import Array, namespace
 
+CROSSOVER = 0.03  # the frequency around which the scale turns from square root to logarithm
 _NEWTON_STEPS = 7
 
 
 def to_scale(padded: Array, same: np.ndarray) -> Array:
-    xp, totals = namespace(padded), padded @ same
-    return xp.log(totals) + 2 * xp.arcsinh(xp.sqrt(padded / totals / CROSSOVER))
+    xp = namespace(padded)
+    return 2 * xp.log(xp.sqrt(padded) + xp.sqrt(padded + CROSSOVER * (padded @ same))) - np.log(CROSSOVER)
 
 
 def from_scale(places: np.ndarray, same: np.ndarray) -> np.ndarray:
@@ -41,6 +41,16 @@ def slopes(shares: Array, same: np.ndarray) -> Array:
 
 def to_relative(differences: Array, shares: Array, same: np.ndarray) -> Array:
     """K⁻¹ du."""
-    stretch = namespace(shares).sqrt(1 + CROSSOVER / shares)
+    stretch = _stretch(shares)
     level = ((shares * stretch * differences) @ same) / ((shares * stretch) @ same)
     return level + (differences - level) * stretch
+
+
+def log_volume(shares: Array, same: np.ndarray) -> Array:
+    """log det K."""
+    xp, stretch = namespace(shares), _stretch(shares)
+    return xp.log((shares * stretch) @ np.unique(same, axis=1)).sum(axis=-1) - xp.log(stretch).sum(axis=-1)
+
+
+def _stretch(shares: Array) -> Array:
+    return namespace(shares).sqrt(1 + CROSSOVER / shares)

@@ -8,10 +8,10 @@ import pandas as pd
 from tcellbayes import _checks as check
 from tcellbayes._errors import InputError, suggest
 from tcellbayes._experiment.experiment import Experiment
-from tcellbayes._observation.samples import compartment_of_bins
-from tcellbayes._observation.terms import BY_NAME, TERMS, Bench
+from tcellbayes._observation.samples import compartment_of_bins, generation_of_bins
+from tcellbayes._observation.terms import BY_NAME, PACE, TERMS, Bench
 from tcellbayes._process.network import Network
-from tcellbayes._process.parameters import Parameters
+from tcellbayes._process.parameters import Parameters, given_parameters
 from tcellbayes._process.probabilities import Values
 from tcellbayes._process.simulator import MAX_CELLS, draw_counts, tidy_counts
 
@@ -35,7 +35,8 @@ def simulate(
 
     Parameters
     ----------
-    parameters : Parameters
+    parameters : Parameters or Fit
+        A fit gives its typical draw. Its starting number and noise are not taken; state those.
     times : sequence of float
         Harvest times in hours. They need not be whole steps.
     replicates : int
@@ -59,14 +60,15 @@ def simulate(
     Experiment
         What `read` returns. Without noise, the counts are those of the branching process alone.
     """
+    parameters = given_parameters(parameters)
     network, times = parameters._network(), check.hours("times", times)
     replicates = check.whole("replicates", replicates, high=MAX_ROWS // (len(network.bins) * len(times)))
     founders = round(check.number("initial_cells", initial_cells, low=1, high=MAX_CELLS, inclusive=True))
     named = {"noise_cv": noise_cv, "noise_counting": noise_counting, "noise_background": noise_background}
     values = {**parameters._values(), **given_noise(named | {"noise_total": noise_total} | noise)}
     samples = pd.MultiIndex.from_product([times, [str(i + 1) for i in range(replicates)]])
-    organ = compartment_of_bins(network)
-    bench = Bench(np.repeat(np.arange(len(times)), replicates), organ, 0 * organ, 1.0, check.generator(seed))
+    organ, harvest = compartment_of_bins(network), np.repeat(np.arange(len(times)), replicates)
+    bench = Bench(harvest, organ, generation_of_bins(network), 0 * organ, 1.0, check.generator(seed))
     counts = measure(grow(network, values, times, founders, bench), values, bench)
     return Experiment(tidy_counts(network, samples, counts), source=network.source, origin="simulated data")
 
@@ -82,9 +84,8 @@ def given_noise(noise: Mapping[str, float]) -> dict[str, float]:
 def grow(network: Network, values: Values, times: Sequence[float], founders: int, bench: Bench) -> np.ndarray:
     """The true cells of each sample, which are in the order of their harvests."""
     paces, cells = np.zeros(len(bench.harvest)), []
-    for term in TERMS:
-        if term.is_pace and values.get(term.name):
-            paces = term.draw(paces, float(values[term.name]), bench)
+    if values.get(PACE):
+        paces = BY_NAME[PACE].draw(paces, float(values[PACE]), bench)
     for harvest, time in enumerate(times):
         own = paces[bench.harvest == harvest]
         cells.append(
@@ -97,6 +98,6 @@ def measure(cells: np.ndarray, values: Values, bench: Bench) -> np.ndarray:
     """Counts as a cytometer would report them."""
     counts = cells.astype(float)
     for term in TERMS:
-        if not term.is_pace and values.get(term.name):
+        if term.name != PACE and values.get(term.name):
             counts = term.draw(counts, float(values[term.name]), bench)
     return counts

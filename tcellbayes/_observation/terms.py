@@ -1,21 +1,23 @@
-"""Each term of the observation noise, once: its name, its prior, its place in the likelihood, and its draw.
+"""Each term of the observation noise, once: its name, its prior, what it needs, its words and its draw.
 
 The priors, both engines, predictions and the simulator all read `TERMS`. A term's value, raised to its `power`, is
-the coefficient of one shape of error, which its `slot` names; `full` gives the shapes. The draws share no formula
-with those shapes: they are skewed and positive, as a laboratory's errors are.
+the coefficient of one shape of error, which `expected` gives. The draws share no formula with those shapes: they are
+skewed and positive, as a laboratory's errors are.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tcellbayes._kernels import layout as at
-from tcellbayes._process.arrays import Array, join
+from tcellbayes._process.arrays import Array, levelled
 from tcellbayes._process.probabilities import Values
 
 FULL, INDEPENDENT, NONE = "full", "estimated", "none"  # the values of the setting `noise`
+REACH = 2.0  # generations; the length over which the error of a harvest's profile is correlated
+MOST_SPILL = 0.12  # spill levels off here; more would let blurred gates stand in for a wrong model
+PACE = "noise_pace"  # the one term that acts on the cells, and not on their counts
 _MOST_EVENTS = 1e18
 
 
@@ -24,6 +26,7 @@ class Bench(NamedTuple):
 
     harvest: np.ndarray  # of each sample
     organ: np.ndarray  # of each bin
+    generation: np.ndarray
     whole: np.ndarray  # which total each bin's background is a fraction of
     per_event: np.ndarray | float  # scales the counting noise, bin by bin
     rng: np.random.Generator
@@ -40,19 +43,21 @@ class Term:
     """`draw` takes the counts, the term's value and the bench. For a pace, the counts are log-odds of dividing."""
 
     name: str
-    slot: int
+    place: int  # in a summary, and in the vector of a saved fit
     power: int
     prior: tuple[float, float]  # holds 90%
     label: str
     unit: str
     definition: str
     draw: Callable[[np.ndarray, float, Bench], np.ndarray]
-    needs: str = ""  # "totals", "organs" that compare with each other, or "unknown events"
+    needs: str = ""  # "totals", "organs" that compare with each other, "unknown events" or "families"
     independent_prior: tuple[float, float] | None = None  # if the likelihood of independent samples has it too
+    bounded: bool = False  # whether it could stand in for a wrong mean, and so levels off under `bounded_noise`
 
-    @property
-    def is_pace(self) -> bool:
-        return self.slot == at.PACE
+
+def _families(counts: np.ndarray, size: float, bench: Bench) -> np.ndarray:
+    weight = size * 2.0**bench.generation
+    return weight * bench.rng.gamma(counts / weight)
 
 
 def _each_count(counts: np.ndarray, cv: float, bench: Bench) -> np.ndarray:
@@ -66,9 +71,9 @@ def _each_count_of_a_harvest(counts: np.ndarray, cv: float, bench: Bench) -> np.
 
 def _profile_of_a_harvest(counts: np.ndarray, sd: float, bench: Bench) -> np.ndarray:
     """In each compartment: white noise, blurred across the generations."""
-    margin = round(3 * at.REACH)
+    margin = round(3 * REACH)
     places = np.arange(len(bench.organ)) + margin * (1 + 2 * bench.organ.astype(int))  # compartments lie far apart
-    blur = np.exp(-(((np.arange(places[-1] + margin + 1)[:, None] - places) / at.REACH) ** 2))
+    blur = np.exp(-(((np.arange(places[-1] + margin + 1)[:, None] - places) / REACH) ** 2))
     blur /= np.linalg.norm(blur, axis=0)
     return counts * bench.by_harvest(lambda count: np.exp(bench.rng.normal(0, sd, (count, len(blur))) @ blur))
 
@@ -85,7 +90,7 @@ def _each_organ(counts: np.ndarray, sd: float, bench: Bench) -> np.ndarray:
 
 
 def _spill(direction: int) -> Callable[[np.ndarray, float, Bench], np.ndarray]:
-    return lambda counts, share, bench: counts + levelled(share) * counts @ spilling(bench.organ, direction)
+    return lambda counts, share, bench: counts + levelled(share, MOST_SPILL) * counts @ spilling(bench.organ, direction)
 
 
 def _background(counts: np.ndarray, size: float, bench: Bench) -> np.ndarray:
@@ -97,11 +102,6 @@ def _counted(counts: np.ndarray, weight: np.ndarray | float, bench: Bench) -> np
     return np.where(events < _MOST_EVENTS, weight * bench.rng.poisson(np.minimum(events, _MOST_EVENTS)), counts)
 
 
-def levelled(spill: Array) -> Array:
-    """The share that spills: the parameter itself up to a few percent, and never above the limit."""
-    return spill / (1 + (spill / at.MOST_SPILL) ** 4) ** 0.25
-
-
 def spilling(organ: np.ndarray, direction: int) -> np.ndarray:
     """From counts to their change if all fall one gate later (1) or earlier (−1), where there is such a gate."""
     moved = np.eye(len(organ), k=direction) * (organ[:, None] == organ)
@@ -111,18 +111,30 @@ def spilling(organ: np.ndarray, direction: int) -> np.ndarray:
 # In the order in which they happen.
 TERMS = (
     Term(
-        "noise_pace",
-        at.PACE,
+        PACE,
+        6,
         2,
         (0.005, 0.3),
         "Pace of each animal",
         "SD of log",
         "How much the odds of dividing vary between animals or wells.",
         lambda pace, sd, bench: pace + bench.rng.normal(0, sd, len(pace)),
+        bounded=True,
+    ),
+    Term(
+        "noise_family",
+        14,
+        1,
+        (0.05, 3),
+        "Scatter of families",
+        "factor",
+        "The variance from the chance fates of families, relative to that if each family did everything as one.",
+        _families,
+        "families",
     ),
     Term(
         "noise_cv",
-        at.BY_BIN,
+        0,
         2,
         (0.01, 0.4),
         "Variation between samples",
@@ -133,7 +145,7 @@ TERMS = (
     ),
     Term(
         "noise_total",
-        at.WHOLE,
+        3,
         2,
         (0.02, 0.7),
         "Variation in totals",
@@ -145,7 +157,7 @@ TERMS = (
     ),
     Term(
         "noise_recovery",
-        at.ORGAN,
+        5,
         2,
         (0.02, 0.7),
         "Recovery of each organ",
@@ -156,37 +168,40 @@ TERMS = (
     ),
     Term(
         "noise_harvest",
-        at.SHARED_BIN,
+        7,
         2,
         (0.005, 0.3),
         "Error of a harvest's counts",
         "CV",
         "The coefficient of variation of each count that all samples of a harvest share.",
         _each_count_of_a_harvest,
+        bounded=True,
     ),
     Term(
         "noise_harvest_gates",
-        at.SHARED_TUBE,
+        8,
         2,
         (0.001, 0.1),
         "Error of a harvest's gates",
         "SD / √frequency",
         "The error of each frequency that all samples of a harvest share, which weighs more on small gates.",
         _gates_of_a_harvest,
+        bounded=True,
     ),
     Term(
         "noise_harvest_profile",
-        at.SHARED_PROFILE,
+        9,
         2,
         (0.001, 0.2),
         "Error of a harvest's profile",
         "SD of log",
         "A harvest's error that is alike in neighbouring gates, and so shifts or widens its profile.",
         _profile_of_a_harvest,
+        bounded=True,
     ),
     Term(
         "noise_harvest_total",
-        at.SHARED_WHOLE,
+        10,
         2,
         (0.01, 0.5),
         "Error of a harvest's totals",
@@ -194,10 +209,11 @@ TERMS = (
         "The error in cell numbers that all samples of a harvest share.",
         lambda counts, sd, bench: counts * bench.by_harvest(lambda count: bench.rng.lognormal(0, sd, (count, 1))),
         "totals",
+        bounded=True,
     ),
     Term(
         "noise_spill",
-        at.SPILL,
+        11,
         1,
         (1e-4, 0.05),
         "Spill into the next gate",
@@ -207,7 +223,7 @@ TERMS = (
     ),
     Term(
         "noise_spill_back",
-        at.SPILL_BACK,
+        12,
         1,
         (2e-4, 0.03),
         "Spill into the gate before",
@@ -217,7 +233,7 @@ TERMS = (
     ),
     Term(
         "noise_stray",
-        at.STRAY,
+        13,
         1,
         (1e-7, 1e-3),
         "Stray events",
@@ -227,7 +243,7 @@ TERMS = (
     ),
     Term(
         "noise_background",
-        at.FLAT,
+        2,
         2,
         (1e-6, 1e-2),
         "Background",
@@ -238,7 +254,7 @@ TERMS = (
     ),
     Term(
         "noise_tube",
-        at.BY_TUBE,
+        4,
         1,
         (1e-6, 1e-3),
         "Counting a fixed number of events",
@@ -249,7 +265,7 @@ TERMS = (
     ),
     Term(
         "noise_counting",
-        at.BY_EVENT,
+        1,
         1,
         (0.3, 300),
         "Counting noise",
@@ -259,19 +275,19 @@ TERMS = (
         independent_prior=(0.3, 300),
     ),
 )
-BY_NAME = {term.name: term for term in sorted(TERMS, key=lambda term: term.slot)}  # in the order of a summary
+BY_NAME = {term.name: term for term in sorted(TERMS, key=lambda term: term.place)}
 
 
-def estimated_terms(noise: str, *, totals: bool, organs: bool, unknown_events: bool) -> list[str]:
-    """The terms that a likelihood has, and that these data can show."""
-    met = {"": noise != NONE, "totals": totals, "organs": organs, "unknown events": unknown_events}
-    return [name for name, term in BY_NAME.items() if met[term.needs] and (noise == FULL or term.independent_prior)]
+def estimated_terms(noise: str, met: Collection[str]) -> list[str]:
+    """The terms that a likelihood has, and whose needs are met."""
+    terms = [term for term in BY_NAME.values() if noise == FULL or term.independent_prior]
+    return [term.name for term in terms if (term.needs in met if term.needs else noise != NONE)]
 
 
-def coefficients(values: Values, initial_cells: Array) -> Array:
-    """The row NOISE of the kernels' layout."""
-    slots = [1 / initial_cells[..., None], *[0 * initial_cells[..., None]] * (at.SLOTS - 1)]
-    for term in TERMS:
-        if term.name in values:
-            slots[term.slot] = values[term.name][..., None] ** term.power
-    return join(*slots)
+def coefficients(sizes: Values, blur: Array | None = None) -> dict[str, Array]:
+    """Of every term; a plain 0 for one that the model lacks. `blur` adds that much noise, which optimisers need."""
+    found = {term.name: sizes[term.name] ** term.power if term.name in sizes else 0.0 for term in TERMS}
+    if blur is not None:
+        added = {"noise_cv": blur, "noise_total": blur, "noise_recovery": blur, "noise_background": blur / 20}
+        found |= {name: found[name] + size**2 for name, size in added.items()}
+    return found

@@ -10,10 +10,12 @@ import pandas as pd
 from tcellbayes._observation.events import cells_per_event
 from tcellbayes._observation.samples import COARSEST_ZERO, Samples, between_harvests, sums
 from tcellbayes._observation.scale import slopes, to_scale
+from tcellbayes._process.arrays import Array
 
 ANSCOMBE = 3 / 8
 _ALIKE = 2.5  # samples share a panel if the events of each of their tubes agree within this factor
 _COARSEST_EVENT = 0.25
+_NOMINAL_FAMILIES = 10_000  # what a tube is taken to hold without cell numbers, until noise_family corrects it
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +34,22 @@ class Panel:
     # Counting error that is not estimated, where zeros were seen. Replicates agree exactly on a zero, and without this
     # the likelihood would gain from expecting many cells there and blaming their absence on the harvest.
     zeros: np.ndarray
+    # The frequency that one whole family stands for. It goes by the cells that were counted, not by those expected, so
+    # that a fit cannot buy scatter by expecting too few.
+    family: np.ndarray
 
     @cached_property
     def same(self) -> np.ndarray:
         return 1.0 * (self.organ[:, None] == self.organ)
 
+    def padded(self, counts: Array) -> Array:
+        """With the pseudo-counts."""
+        return counts + (counts @ self.same) * self.pseudo + counts.sum(axis=-1, keepdims=True) * self.trace
+
     @cached_property
     def padding(self) -> np.ndarray:
-        """The matrix that adds the pseudo-counts."""
-        return np.eye(len(self.bins)) + self.same * self.pseudo + self.trace
+        """The same as a matrix."""
+        return self.padded(np.eye(len(self.bins)))
 
     @cached_property
     def contrasts(self) -> np.ndarray:
@@ -57,6 +66,7 @@ class Tubes:
     times: np.ndarray
     organ: np.ndarray
     blind: np.ndarray
+    gates: np.ndarray  # as in `Samples`
     panels: list[Panel]
     places: np.ndarray
     log_jacobians: np.ndarray  # from each sample's frequencies and log total to its observed values
@@ -67,37 +77,17 @@ class Tubes:
         chosen = [panel for panel in self.panels if harvest in (None, panel.harvest)]
         return np.concatenate([(self.places[x.samples][:, x.bins] @ x.contrasts.T).ravel() for x in chosen])
 
-    def placing(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where each observed value goes among the kernel's places, and which value is added to it (−1: none)."""
-        where, added = [], []  # type: ignore[var-annotated]
-        for row, panel in enumerate(x for x in self.panels for _ in x.samples):
-            count = len(panel.contrasts)
-            added += [len(where) + count - 1] * (count - 1) + [-1] if panel.blind[0] < 0 else [-1] * count
-            where += (row * len(self.organ) + panel.bins[panel.contrasts.argmax(axis=1)]).tolist()
-        return np.array(where), np.array(added)
-
-    @cached_property
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        """The data as `_kernels.full` takes them."""
-        sizes = [len(panel.samples) for panel in self.panels]
-        spans = np.column_stack([[panel.harvest for panel in self.panels], np.cumsum(sizes) - sizes, np.cumsum(sizes)])
-        tubes = np.zeros((len(self.panels), 6, len(self.organ)))
-        for tube, x in zip(tubes, self.panels, strict=True):
-            tube[:, x.bins] = np.ones(len(x.bins)), x.pseudo, x.trace, x.counting, x.floor, x.zeros
-        blind = np.unique(self.blind[self.blind >= 0])[:, None] == self.blind
-        order = np.concatenate([panel.samples for panel in self.panels])
-        return self.organ.astype(np.uint32), spans.astype(np.int64), tubes, 1.0 * blind, self.places[order]
-
-    def new(self, times: Sequence[float], harvest_of: np.ndarray, measured: np.ndarray) -> "Tubes":
+    def new(self, times: Sequence[float], harvest_of: np.ndarray, measured: np.ndarray, gates: np.ndarray) -> "Tubes":
         """Samples yet to be taken, with as many events as the harvests around them had."""
-        known = np.full((2, len(self.panels), len(self.organ)), np.nan)
-        for position, panel in enumerate(self.panels):
-            known[:, position, panel.bins] = np.where(panel.trace > 0, np.nan, [panel.pseudo, panel.counting])
+        known = np.full((3, len(self.panels), len(self.organ)), np.nan)
+        for position, x in enumerate(self.panels):
+            known[:, position, x.bins] = np.where(x.trace > 0, np.nan, [x.pseudo, x.counting, x.family])
         taken = self.times[[panel.harvest for panel in self.panels]]
-        pseudo, counting = (between_harvests(taken, x, times)[harvest_of] for x in known)
+        pseudo, counting, family = (between_harvests(taken, x, times)[harvest_of] for x in known)
         nothing = np.zeros(measured.shape)
-        panels = _panels(self.organ, self.blind, harvest_of, measured, pseudo, nothing, counting, pseudo**2, nothing)
-        return Tubes(np.array(times), self.organ, self.blind, panels, nothing, nothing[:, 0])
+        tube = pseudo, nothing, counting, pseudo**2, nothing, family
+        panels = _panels(self.organ, self.blind, harvest_of, measured, *tube)
+        return Tubes(np.array(times), self.organ, self.blind, gates, panels, nothing, nothing[:, 0])
 
 
 def pool(samples: Samples, totals: bool) -> Tubes:
@@ -113,7 +103,10 @@ def pool(samples: Samples, totals: bool) -> Tubes:
         trace = empty * limit / np.nansum(counts, axis=1, keepdims=True)
         floor = np.where(empty, 1 / gates, pseudo) ** 2 + (samples.count_sd / in_tube) ** 2
         zeros = pseudo * (counts == 0)
-        panels = _panels(organ, blind, samples.harvest_of, measured, pseudo, trace, weight / in_tube, floor, zeros)
+        family = 2.0**samples.generation * ~empty / in_tube
+        family *= 1 if samples.are_cells else sums(counts / 2.0**samples.generation, organ) / _NOMINAL_FAMILIES
+        tube = pseudo, trace, weight / in_tube, floor, zeros, family
+        panels = _panels(organ, blind, samples.harvest_of, measured, *tube)
     places, log_jacobians = np.zeros(counts.shape), np.zeros(len(counts))
     for panel in panels:
         at = np.ix_(panel.samples, panel.bins)
@@ -123,7 +116,7 @@ def pool(samples: Samples, totals: bool) -> Tubes:
             slopes(padded / (padded @ panel.same), panel.same) @ (panel.padding.T / padded[..., None])
         )
         log_jacobians[panel.samples] = volume[1] + np.log(sums(counts[at], group)).sum(axis=1)
-    return Tubes(samples.harvests, organ, blind, panels, places, log_jacobians, known)
+    return Tubes(samples.harvests, organ, blind, samples.gates, panels, places, log_jacobians, known)
 
 
 def _events(samples: Samples, in_tube: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -145,7 +138,7 @@ def _events(samples: Samples, in_tube: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def _panels(
     organ: np.ndarray, blind: np.ndarray, harvest_of: np.ndarray, measured: np.ndarray, *tube: np.ndarray
 ) -> list[Panel]:
-    """`tube` holds the last five fields of a panel, by sample and bin."""
+    """`tube` holds the last six fields of a panel, by sample and bin."""
 
     def panel(harvest: int, members: list[int]) -> Panel:
         bins = np.flatnonzero(measured[members].any(axis=0))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tcellbayes._model.specification import Specification
-from tcellbayes._posterior.prediction import Predicted
+from tcellbayes._observation.likelihood import Predicted
 
 MISPLACED = 0.10  # the share of one harvest's cells in the wrong bin that counts as a miss,
 MISPLACED_ON_AVERAGE = 0.06  # and the same for the mean over harvests,
@@ -93,15 +93,20 @@ def remedies(spec: Specification, misfit: pd.DataFrame) -> str:
     settings, tries = spec.settings, []
     if settings.noise == "none":
         tries.append('noise = "full"')
-    options = ("onset", "nonresponders", "stop", "destiny", "death_wave", "pooled_last_gate")
-    unused = [name for name in options if not getattr(settings, name)]
+    if spec.samples.naive_left_out:
+        tries.append('the "in_vivo" preset, in which naive cells recirculate')
+    options = ("onset", "nonresponders", "stop", "destiny", "death_wave", "pooled_last_gate", "plating_loss")
+    unused = [
+        name for name in options if not getattr(settings, name) and not (settings.naive_pool and "plating" in name)
+    ]
     unused += ["phases"] * (settings.phases == 1)
     if unused:
         tries.append(f'the "timed" preset, which adds {", ".join(unused)}')
     else:
         tries.append("more phases with a shorter step, or wider priors")
     if settings.pooling != "none":
-        tries.append('pooling = "none"')
+        freer = "none" if settings.pooling == "partial" else "partial"
+        tries.append(f'pooling = "{freer}", which frees each generation')
     if spec.totals and spec.initial_cells is not None:
         tries.append('initial_cells = "estimate"')
     return f"Try {'; '.join(tries)}; and check the gates at {misfit['misplaced'].idxmax():g} h."

@@ -7,7 +7,6 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._observation.samples import within_compartments
 from tcellbayes._posterior.prediction import expected_counts
 from tcellbayes._posterior.summary import learning
-from tcellbayes._process.parameters import ODDS
 from tcellbayes._process.probabilities import Values
 
 _HARDLY_DIVIDED = 0.01  # of the cells at any harvest; so few cannot be told from spill-over
@@ -15,7 +14,8 @@ _HARDLY_REACHED = 1e-4
 _MOSTLY = 0.5  # of a variance
 _LOOSELY_KNOWN = 0.8  # a narrowing below which the prior still bounds a ridge
 _NEED_A_COURSE = ("gamma[", "delta[", "onset_", "stop_", "egress_")
-_NEED_DIVISION = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[", *ODDS)
+_NEED_DIVISION: tuple[str, ...] = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[")
+_NEED_DIVISION += ("destiny_odds", "nonresponder_odds", "cycle_spread", "recruitment_", "antigen_")
 
 
 def empty_generations(spec: Specification, values: Values) -> list[int]:
@@ -36,8 +36,11 @@ def unseen(spec: Specification, names: pd.Index, empty: list[int]) -> list[str]:
     and make each look well determined. Pooling does the same for a generation that no cell reaches. And where chances
     change with time, one harvest shows only what they add up to.
     """
-    starts: tuple[str, ...] = () if spec.totals else ("alpha[", "death_wave_", "outside_death", "organ_death")
-    starts += ("rho[",) * (within_compartments(spec.data) and len(spec.network.organs) > 1)
+    starts: tuple[str, ...] = (
+        () if spec.totals else ("alpha[", "death_wave_", "plating_", "outside_death", "organ_death")
+    )
+    starts += ("unseen_odds",)  # it cannot be told from death outside the source
+    starts += ("rho[", "naive_shares[") * (within_compartments(spec.data) and len(spec.network.organs) > 1)
     starts += tuple(f"{name}[{i}]" for name in ("gamma", "delta", "alpha", "m") for i in empty)
     starts += _NEED_DIVISION * (len(empty) == spec.network.last_generation)
     starts += _NEED_A_COURSE * (len(spec.samples.harvests) == 1 and bool(spec.settings.curves))

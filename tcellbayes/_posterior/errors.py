@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from tcellbayes._kernels import layout as at
 from tcellbayes._model.specification import Specification
-from tcellbayes._observation.full import harvests
-from tcellbayes._observation.tubes import Tubes
+from tcellbayes._observation.expected import harvests
+from tcellbayes._observation.full import Full
 from tcellbayes._posterior.prediction import processes
 from tcellbayes._process.probabilities import Values
 
@@ -35,13 +34,11 @@ _SOURCES = {
 
 def describe_errors(spec: Specification, values: Values) -> str:
     """Empty unless the likelihood is the full one."""
-    if not isinstance(spec.design, Tubes):
+    if not isinstance(spec.design, Full):
         return ""
     budget = error_budget(spec, spec.design, values)
-    words, values = (
-        [],
-        {**values, "noise_harvest": np.hypot(values["noise_harvest"], values["noise_harvest_gates"] / 0.1**0.5)},
-    )
+    words, values = [], spec.noise(values)
+    values["noise_harvest"] = np.hypot(values["noise_harvest"], values["noise_harvest_gates"] / 0.1**0.5)
     for opening, parts in _SIZES.items():
         said = [text.format(_percent(np.median(values[name]))) for name, text in parts.items() if name in values]
         words.append(f"{opening} {' and '.join(filter(None, [', '.join(said[:-1]), said[-1]]))}.")
@@ -54,20 +51,19 @@ def describe_errors(spec: Specification, values: Values) -> str:
     return " ".join(words)
 
 
-def error_budget(spec: Specification, tubes: Tubes, values: Values) -> np.ndarray:
+def error_budget(spec: Specification, design: Full, values: Values) -> np.ndarray:
     """The shares of `_SOURCES` in the variance of the harvests' mean log-frequencies, with bins weighted by size."""
     variances = np.zeros(3)
-    for _, process in processes(spec, values, tubes):
-        uncounted = process._replace(
-            noise=process.noise * ~np.isin(np.arange(process.noise.shape[1]), [at.BY_EVENT, at.BY_TUBE])
-        )
-        for panels, others in zip(harvests(process, tubes), harvests(uncounted, tubes), strict=True):
+    for process, _ in processes(spec, values, design):
+        uncounted = process._replace(noise={**process.noise, "noise_counting": 0.0, "noise_tube": 0.0})
+        for panels, others in zip(harvests(process, design.tubes), harvests(uncounted, design.tubes), strict=True):
             first, samples = panels[0], sum(len(x.panel.samples) for x in panels)
             groups = spec.samples.groups[first.panel.bins]
             same = 1.0 * (groups[:, None] == groups)
             shares = first.counts / (first.counts @ same)
             centring = np.eye(len(same)) - same * shares[:, None, :]
-            parts = first.shared, others[0].own / samples, (first.own - others[0].own) / samples
+            between = others[0].own.dense()
+            parts = first.shared.dense(), between / samples, (first.own.dense() - between) / samples
             variances += [np.einsum("di,dij,dij->", shares, centring @ part, centring) for part in parts]
     return variances / variances.sum()
 

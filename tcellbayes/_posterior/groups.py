@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from tcellbayes._model.specification import DIMS, Specification
-from tcellbayes._posterior.prediction import Predicted, joined, predict
+from tcellbayes._observation.likelihood import Predicted
+from tcellbayes._posterior.prediction import joined, predict
 from tcellbayes._process.probabilities import Values
 
 PRIOR_DRAWS = 2000
@@ -17,14 +18,19 @@ _DRAW = ("chain", "draw")
 
 
 def assemble(
-    spec: Specification, free: Values, statistics: Mapping[str, np.ndarray], rng: np.random.Generator, cores: int
+    spec: Specification,
+    free: Values,
+    statistics: Mapping[str, np.ndarray],
+    rng: np.random.Generator,
+    cores: int,
+    prior_draws: Values | None = None,
 ) -> xr.DataTree:
     """`free` holds the free variables by chain and draw."""
     values = spec.values(free)
     shape = values["delta"].shape[:2]
     generators = rng.spawn(shape[0])
     with ThreadPoolExecutor(cores) as pool:
-        of_prior = pool.submit(prior_groups, spec, PRIOR_DRAWS, rng)
+        of_prior = pool.submit(prior_groups, spec, PRIOR_DRAWS, rng, prior_draws)
         chains = [
             pool.submit(predict, spec, {name: x[i] for name, x in values.items()}, spec.design, own, score=True)
             for i, own in enumerate(generators)
@@ -36,7 +42,7 @@ def assemble(
         density = prior.log_density(free[prior.name])
         log_prior[prior.name] = (tuple(prior.coords)[: density.ndim - 2], density)
     groups = {
-        "posterior": _parameters(spec, free),
+        "posterior": parameters(spec, free),
         "sample_stats": _dataset(spec, {name: ((), x) for name, x in statistics.items()}),
         "log_likelihood": _dataset(spec, scores),
         "log_prior": _dataset(spec, log_prior),
@@ -51,15 +57,17 @@ def assemble(
     return xr.DataTree.from_dict(groups | of_prior.result())
 
 
-def prior_groups(spec: Specification, draws: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def prior_groups(
+    spec: Specification, draws: int, rng: np.random.Generator, free: Values | None = None
+) -> dict[str, xr.Dataset]:
     """The groups that need no sampling."""
-    free = {prior.name: prior.draw(draws, rng) for prior in spec.priors}
+    free = free or {prior.name: prior.draw(draws, rng) for prior in spec.priors}
     predicted = predict(spec, spec.values(free), spec.design, rng)
     observed: dict[str, Any] = {"frequencies": (("specimen", "bin"), spec.samples.frequencies)}
     if spec.totals:
         observed["log_total"] = (("specimen",), spec.samples.log_totals)
     return {
-        "prior": _parameters(spec, {name: x[None] for name, x in free.items()}),
+        "prior": parameters(spec, {name: x[None] for name, x in free.items()}),
         "prior_predictive": _predictive(spec, predicted, (1, draws)),
         "observed_data": xr.Dataset(observed, {"specimen": spec.samples.labels, "bin": spec.bin_labels}),
     }
@@ -70,9 +78,10 @@ def flattened(values: Values) -> dict[str, np.ndarray]:
     return {name: x.reshape(-1, *x.shape[2:]) for name, x in values.items()}
 
 
-def _parameters(spec: Specification, free: Values) -> xr.Dataset:
+def parameters(spec: Specification, free: Values) -> xr.Dataset:
     values = spec.values(free)
-    variables = {name: ((dim,), values[name]) for name, dim in DIMS.items() if name in values}
+    variables: dict[str, Any] = {name: ((dim,), values[name]) for name, dim in DIMS.items() if name in values}
+    variables |= {name: ((), free[name]) for name in spec.settings.fixed if name in free}
     return _dataset(spec, variables | {prior.name: (tuple(prior.coords), free[prior.name]) for prior in spec.priors})
 
 

@@ -1,6 +1,5 @@
 """Draws, with the data and settings behind them: what every analysis starts from."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tcellbayes import _checks as check
 from tcellbayes._errors import NOT_CONVERGED
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior import determination, prediction
@@ -16,7 +14,7 @@ from tcellbayes._posterior.adequacy import misfit_by_harvest
 from tcellbayes._posterior.diagnostics import Convergence, convergence
 from tcellbayes._posterior.groups import flattened
 from tcellbayes._posterior.marks import marks
-from tcellbayes._posterior.reweighting import POWERS, Reweighting, reweighting, total
+from tcellbayes._posterior.reweighting import POWERS, Reweighting, flat, reweighting, total
 from tcellbayes._posterior.summary import Interval, by_parameter, summarise
 from tcellbayes._posterior.verdict import Verdict, describe_convergence, describe_fit
 
@@ -34,7 +32,8 @@ class Posterior:
 
     def values(self, group: str = "posterior") -> dict[str, np.ndarray]:
         """The parameters of the "posterior" or the "prior", by chain and draw."""
-        return self.spec.values({prior.name: self.idata[group][prior.name].values for prior in self.spec.priors})
+        names = self.idata[group].data_vars if self.run.get("joint") else [prior.name for prior in self.spec.priors]
+        return self.spec.values({name: self.idata[group][name].values for name in map(str, names)})
 
     def thinned(self, draws: int, group: str = "posterior") -> dict[str, np.ndarray]:
         """At most that many evenly spaced draws of the parameters, on one axis."""
@@ -110,17 +109,10 @@ class Posterior:
         table = summarise(self.parameters(), self.parameters("prior"), interval, self.marks.index[self.marks != ""])
         return self.labelled(table, interval)
 
-    def predict(self, times: Sequence[float], interval: Interval) -> pd.DataFrame:
-        times, bins = check.hours("times", times), self.spec.network.bins
-        design = self.spec.design.new(times, np.arange(len(times)), np.ones((len(times), len(bins)), bool))
-        predicted = prediction.predict(self.spec, self.thinned(4000), design, self.rng())
-        lower, upper = np.clip(interval.of(predicted.frequencies), 0, 1)
-        table = pd.DataFrame(
-            [(time, *label) for time in times for label in bins],
-            columns=["time_h", "compartment", "generation"],
-        )
-        frequency = predicted.expected.mean(axis=0).ravel()
-        return self.labelled(table.assign(frequency=frequency, lower=lower.ravel(), upper=upper.ravel()), interval)
+    def typical(self) -> int:
+        """The draw, counted through the chains, whose parameters lie nearest their medians by rank."""
+        ranks = pd.DataFrame(flat(self.parameters())).rank(pct=True).to_numpy()
+        return int(np.argmin(((ranks - 0.5) ** 2).sum(axis=1)))
 
 
 def for_export(table: pd.DataFrame) -> pd.DataFrame:

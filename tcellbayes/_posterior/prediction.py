@@ -3,73 +3,40 @@
 All of it runs on the cached kernels, so a loaded fit needs no PyMC. `values` here have one axis of draws.
 """
 
-from collections.abc import Iterator, Sequence
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tcellbayes._kernels import layout as at
-from tcellbayes._kernels.chances import chances
-from tcellbayes._kernels.full import full_value
-from tcellbayes._kernels.means import means
-from tcellbayes._kernels.organs import spread
-from tcellbayes._kernels.recursion import recursion
 from tcellbayes._model.specification import Specification
-from tcellbayes._moments.fast import bin_moments, parameter_matrix
-from tcellbayes._observation import drawing, independent, scoring
-from tcellbayes._observation.full import Process, harvests
-from tcellbayes._observation.terms import coefficients
-from tcellbayes._observation.tubes import Tubes
+from tcellbayes._moments.fast import bin_moments
+from tcellbayes._moments.plain import FAMILIES
+from tcellbayes._observation.likelihood import Likelihood, Predicted, Process
+from tcellbayes._process.arrays import Array
 from tcellbayes._process.probabilities import Values
+from tcellbayes._tracing.machine import Formula, Machine
 
-KERNELS = SimpleNamespace(chances=chances, means=means, recursion=recursion, spread=spread)
 _CHUNK = 500_000  # numbers in the largest array of one batch of draws
-
-
-class Predicted(NamedTuple):
-    """Arrays by draw and sample. Frequencies are NaN in the bins that a sample lacks."""
-
-    expected: np.ndarray  # (draws, samples, bins)
-    frequencies: np.ndarray  # the same with branching and noise, from the likelihood
-    expected_log_total: np.ndarray  # (draws, samples)
-    log_total: np.ndarray | None  # with noise; None unless totals were fitted
-    log_likelihood: dict[str, np.ndarray]  # of each observed sample given the rest of its harvest, if asked for
-    joint: np.ndarray | None  # and of all together, where that is not their sum
+_MOST_KEPT = 8  # formulas of one model
+_formulas: WeakKeyDictionary[Specification, dict[Hashable, Formula]] = WeakKeyDictionary()
 
 
 def expected_counts(spec: Specification, values: Values, times: Sequence[float]) -> np.ndarray:
     """The typical animal's mean number of cells per starting cell: (draws, times, bins)."""
-    plan, matrices = spec.plan_for(times), _matrices(spec, values)
-    return np.array(
-        [means(chances(x, *plan.factors)[0], x, *plan.main, *plan.spreading[:2])[0][..., 0] for x in matrices]
-    )
+
+    def counts(**traced: Array) -> dict[str, Array]:
+        return {"counts": bin_moments(spec.network, traced, times, FAMILIES, np.zeros(3))[0][..., 0]}
+
+    return _machine(spec, values, counts, *times).over_draws(values)["counts"]
 
 
 def predict(
-    spec: Specification,
-    values: Values,
-    design: Tubes | independent.Design,
-    rng: np.random.Generator,
-    *,
-    score: bool = False,
+    spec: Specification, values: Values, design: Likelihood, rng: np.random.Generator, *, score: bool = False
 ) -> Predicted:
     """`score` adds the log-likelihood of the observed samples, which `design` must then describe."""
-    parts = []
-    for theta, process in processes(spec, values, design):
-        with np.errstate(all="ignore"):  # a total of zero, or a prior draw that overflows, gives NaN
-            if isinstance(design, Tubes):
-                expected = list(harvests(process, design))
-                found = drawing.full_samples(expected, design, spec.samples.groups, process.noise, rng)
-                if score:
-                    found |= scoring.given_the_harvest(expected, design) | {"joint": _joint(theta, process, design)}
-            else:
-                found = drawing.independent_samples(process, design, spec.totals, rng)
-                found |= scoring.of_independent(process, design, spec.samples, spec.totals) if score else {}
-        scores = {name[3:]: x for name, x in found.items() if name.startswith("of_")}
-        totals = found["expected_log_total"], found["log_total"] if spec.totals else None
-        parts.append(Predicted(found["expected"], found["frequencies"], *totals, scores, found.get("joint")))
-    return joined(parts)
+    with np.errstate(all="ignore"):  # a total of zero, or a prior draw that overflows, gives NaN
+        return joined([design.predict(x, rng, scores) for x, scores in processes(spec, values, design, score)])
 
 
 def joined(parts: Sequence[Predicted]) -> Predicted:
@@ -85,35 +52,43 @@ def joined(parts: Sequence[Predicted]) -> Predicted:
 
 def log_likelihood(spec: Specification, values: Values) -> np.ndarray:
     """Of all the data, for each draw."""
-    design, found = spec.design, []
-    for theta, process in processes(spec, values, design):
-        if isinstance(design, Tubes):
-            found.append(_joint(theta, process, design))
-        else:
-            found.append(
-                np.sum(list(scoring.of_independent(process, design, spec.samples, spec.totals).values()), axis=(0, 2))
-            )
-    return np.concatenate(found)
-
-
-def _joint(theta: np.ndarray, process: Process, tubes: Tubes) -> np.ndarray:
-    ones, draws = np.ones(process.counts.shape[1:3]), zip(process.counts, theta, process.cov, strict=True)
-    return np.array([full_value(*draw, ones, tubes.arrays) for draw in draws]) + tubes.log_jacobians.sum()
-
-
-def _matrices(spec: Specification, values: Values) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        noise = coefficients(values, spec.starting_cells(values))
-        return np.ascontiguousarray(parameter_matrix(spec.network, values, noise, spec.recovery(values)))
+    batches = (scores.values() for _, scores in processes(spec, values, spec.design, score=True))
+    totals = [sum(x.reshape(len(x), -1).sum(axis=1) for x in nodes) for nodes in batches]
+    return np.concatenate(totals) + spec.design.log_jacobian
 
 
 def processes(
-    spec: Specification, values: Values, design: Tubes | independent.Design
-) -> Iterator[tuple[np.ndarray, Process]]:
-    """The matrices of parameters and the moments, in batches of draws."""
-    plan, matrices, organ = spec.plan_for(design.times.tolist()), _matrices(spec, values), spec.samples.organ
-    panels = len(design.panels if isinstance(design, Tubes) else design.panels.harvest)
-    size = max(1, _CHUNK // (panels * len(organ) ** 2))
-    for theta in (matrices[first : first + size] for first in range(0, len(matrices), size)):
-        counts, cov = (np.array(x) for x in zip(*(bin_moments(one, plan, KERNELS) for one in theta), strict=True))
-        yield theta, Process(counts, cov, theta[:, at.NOISE], theta[:, at.RECOVERY, organ])
+    spec: Specification, values: Values, design: Likelihood, score: bool = False
+) -> Iterator[tuple[Process, dict[str, np.ndarray]]]:
+    """In batches of draws: the process and, if asked for, the log-density of each observed node."""
+
+    def moments(**traced: Array) -> dict[str, Array]:
+        traced.pop("plate_error", None)  # `observed_process` applies it below
+        process = spec.process(traced, design.times.tolist())
+        found = {"counts": process.counts} | ({} if process.cov is None else {"cov": process.cov})
+        return found | (design.log_densities(process, design.observed) if score else {})
+
+    machine = _machine(spec, values, moments, score, *design.times)
+    size = max(1, _CHUNK // (len(design.times) * len(spec.network.bins) ** 2))
+    for first in range(0, len(values["delta"]), size):
+        batch = {name: x[first : first + size] for name, x in values.items()}
+        found = machine.over_draws(batch)
+        yield spec.observed_process(batch, found.pop("counts"), found.pop("cov", None)), found
+
+
+def one_process(spec: Specification, values: Values) -> Process:
+    """At the harvests, for values without an axis of draws."""
+    process, _ = next(processes(spec, {name: np.asarray(x)[None] for name, x in values.items()}, spec.design))
+    noise = {name: x if isinstance(x, float) else x[0] for name, x in process.noise.items()}
+    cov = None if process.cov is None else process.cov[0]
+    return Process(process.counts[0], cov, process.starting_cells[0], noise, process.recovery[0])
+
+
+def _machine(spec: Specification, values: Values, function: Callable[..., Any], *key: Hashable) -> Machine:
+    """Tracing takes as long as some hundred draws, so formulas are kept."""
+    known, key = _formulas.setdefault(spec, {}), (function.__name__, *values, *key)
+    if (formula := known.get(key)) is None:
+        formula = Formula(function, {name: x.shape[1:] for name, x in values.items()})
+        if len(known) < _MOST_KEPT:
+            known[key] = formula
+    return Machine(formula)

@@ -20,6 +20,7 @@ from tcellbayes._posterior import netcdf, unsealed
 from tcellbayes._posterior.posterior import Posterior
 
 FORMAT = 3
+KIND = "kind"  # an attribute of the root that only a joint fit has
 _FIRST_SEALED = 3
 _VERSION, _DATA = "tcellbayes_format", "tcellbayes_data"
 _ESSENTIAL = ("posterior", "prior", "sample_stats", "log_likelihood", "log_prior", "posterior_predictive")
@@ -94,8 +95,30 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def to_tree(posterior: Posterior) -> xr.DataTree:
-    """The groups of draws, with the data as one more, and the settings in the root's attributes."""
-    data, tree = posterior.spec.data, posterior.idata.copy()
+    """The groups of draws and the data, with the settings in the root's attributes."""
+    tree = with_data(posterior.idata, posterior.spec.data)
+    tree.attrs |= {
+        "settings": json.dumps(asdict(posterior.spec.settings)),
+        "run": json.dumps(posterior.run),
+        "convergence": posterior.verdict.convergence,
+    }
+    return tree
+
+
+def from_tree(tree: xr.DataTree) -> Posterior:
+    """Undo `to_tree`."""
+    if KIND in tree.attrs:
+        raise InputError("This is a joint fit. Open it with tb.load, take one condition of it, and save that.")
+    (idata, data), settings, run = split_data(tree), json.loads(tree.attrs["settings"]), json.loads(tree.attrs["run"])
+    for name in _ESSENTIAL:
+        if name not in tree.children:
+            raise KeyError(name)
+    return Posterior(Specification(data, Settings(**settings)), idata, run)
+
+
+def with_data(idata: xr.DataTree, data: Experiment) -> xr.DataTree:
+    """A copy that has the data as one more group."""
+    tree = idata.copy()
     table = data.to_frame(events=True)
     numeric = table.select_dtypes("number").columns
     tree[_DATA] = xr.Dataset(
@@ -108,27 +131,16 @@ def to_tree(posterior: Posterior) -> xr.DataTree:
         "notes": data.notes,
         "origin": data._name,
     }
-    tree.attrs = {
-        "settings": json.dumps(asdict(posterior.spec.settings)),
-        "data": json.dumps(about_data),
-        "run": json.dumps(posterior.run),
-        "convergence": posterior.verdict.convergence,
-    }
+    tree.attrs = {"data": json.dumps(about_data)}
     return tree
 
 
-def from_tree(tree: xr.DataTree) -> Posterior:
-    """Undo `to_tree`. The tree may be a branch of a larger one."""
-    about_data, settings, run = (json.loads(tree.attrs[name]) for name in ("data", "settings", "run"))
+def split_data(tree: xr.DataTree) -> tuple[xr.DataTree, Experiment]:
+    """Undo `with_data`."""
+    about_data = json.loads(tree.attrs["data"])
     table = pd.DataFrame({name: tree[_DATA].to_dataset()[name].values.tolist() for name in about_data.pop("columns")})
-    data = Experiment(table, **about_data | {"notes": tuple(about_data["notes"])})
-    for name in _ESSENTIAL:
-        if name not in tree.children:
-            raise KeyError(name)
-    idata = xr.DataTree.from_dict(
-        {node.relative_to(tree): node.to_dataset() for node in tree.descendants if node.name != _DATA}
-    )
-    return Posterior(Specification(data, Settings(**settings)), idata, run)
+    groups = {node.relative_to(tree): node.to_dataset() for node in tree.descendants if node.name != _DATA}
+    return xr.DataTree.from_dict(groups), Experiment(table, **about_data | {"notes": tuple(about_data["notes"])})
 
 
 def _seal(content: bytes | memoryview) -> bytes:

@@ -103,13 +103,20 @@ def describe_fit(spec: Specification, misfit: pd.DataFrame, gains: Mapping[str, 
 def describe_changes(run: Mapping[str, Any]) -> list[str]:
     """How the user changed ``model.pymc``, if at all."""
     changes = run.get("changes")
-    return [f"The model was changed by hand. {' '.join(changes)}"] if changes else []
+    by_hand = "The model was changed by hand. " * (not run.get("joint"))
+    return [by_hand + " ".join(changes)] if changes else []
 
 
 def describe_limits(spec: Specification, values: Values) -> list[str]:
     """What migration means without a stated recovery, and if division is as fast as the model allows."""
     net, gamma, notices = spec.network, values["gamma"], []
-    if net.organs and not spec.settings.recovery:
+    if net.naive_pool:
+        notices.append(
+            f"Leaving means going from {net.source} into the circulation, wherever a cell is found later. An organ's "
+            "share of the migrants is where they are seen, among the harvested organs. Migrants in the rest of the "
+            "body cannot be told from dead ones, so they are taken to be as large a share as the naive cells there."
+        )
+    elif net.organs and not spec.settings.recovery:
         notices.append(
             "An organ's share of the migrants is among the recovered cells, and leaving counts those that go to what "
             "was harvested. If organs were recovered unequally, or only some nodes taken, state that with recovery."
@@ -119,7 +126,7 @@ def describe_limits(spec: Specification, values: Values) -> list[str]:
         notices.append(
             f"In generation{'s' * (len(pressed) > 1)} {_runs(pressed)}, cells divide nearly as fast as the model "
             f"allows, once in {cycle_hours(net, 1, np.array(1.0)):g} h. "
-            "A shorter step would show whether they are faster."
+            f"A shorter step{', without cycle_clock,' * net.cycle_clock} would show whether they are faster."
         )
     return notices
 

@@ -1,5 +1,6 @@
 """The shape of the process: generations, compartments and the clock. It holds no probabilities."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from tcellbayes._errors import InputError, log
 
 BY_ORGAN = "by_organ"
 LONGEST_TRANSIT = 30.0  # hours, where it varies
+_SHORTEST_CYCLE = 4.0  # hours; a cycle clock has no longer jumps than this takes
 MAX_STEPS = 5_000
 MAX_STATES = 4_000
 MAX_MATRIX_ENTRIES = 50_000_000  # steps × states², the numbers a gradient keeps in memory
@@ -23,7 +25,9 @@ class Network:
     transit, and a cell that leaves may enter a later stage at once.
     `outside` says whether cells behave differently there and in the organs.
     With `destiny`, each generation that cycles has one more state, for the cells that have stopped for good.
-    With `nonresponders`, so has generation 0, for those that will never divide.
+    With `nonresponders`, so has generation 0, for those that will never divide; and with `plating_loss` a last one,
+    for those that are about to be lost.
+    With `naive_pool`, organs have a bin for generation 0; `start` fills it, and no state does.
     """
 
     last_generation: int
@@ -40,6 +44,11 @@ class Network:
     variable_transit: bool = False
     destiny: bool = False
     nonresponders: bool = False
+    plating_loss: bool = False
+    cycle_clock: bool = False
+    onset_timer: bool = False
+    death_timer: bool = False
+    naive_pool: bool = False
 
     def __post_init__(self) -> None:
         if self.state_count > MAX_STATES:
@@ -52,6 +61,11 @@ class Network:
     def dividing_generations(self) -> int:
         """How many generations, counted from 0, have a γ."""
         return self.last_generation + self.pooled_last_gate
+
+    @property
+    def longest_jump(self) -> int:
+        """The most phases that a cell passes in one step."""
+        return min(self.phases, math.ceil(self.phases * self.step / _SHORTEST_CYCLE - 1e-9)) if self.cycle_clock else 1
 
     @property
     def least_rise(self) -> float:
@@ -73,15 +87,19 @@ class Network:
 
     @property
     def bins(self) -> list[tuple[str, int]]:
-        """What is observed: the source's generations 0..p, then each organ's 1..p."""
+        """What is observed: the source's generations 0..p, then each organ's 1..p, or 0..p with a pool."""
         p = self.last_generation
-        distal = [(organ, generation) for organ in self.organs for generation in range(1, p + 1)]
+        distal = [(organ, generation) for organ in self.organs for generation in range(1 - self.naive_pool, p + 1)]
         return [(self.source, generation) for generation in range(p + 1)] + distal
 
     @property
     def state_count(self) -> int:
         places = 1 + (self.transit_steps - 1 + len(self.organs) if self.organs else 0)
         return self.states_of(0) + places * sum(self.states_of(i) for i in range(1, self.last_generation + 1))
+
+    def generation_label(self, generation: int) -> str:
+        """``8+`` for a last gate that holds all later generations."""
+        return f"{generation}{'+' * (self.pooled_last_gate and generation == self.last_generation)}"
 
     def phases_of(self, generation: int) -> int:
         """The stages a cell passes through to divide. Naive cells and a resting last generation have one."""
@@ -90,7 +108,7 @@ class Network:
     def states_of(self, generation: int) -> int:
         """Its phases, and then the state of having stopped."""
         stops = self.destiny and generation < self.dividing_generations if generation else self.nonresponders
-        return self.phases_of(generation) + stops
+        return self.phases_of(generation) + stops + (self.plating_loss and not generation)
 
     def interpolation(self, times: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
         """The steps next to `times`, ascending, and each time's linear weights on them."""

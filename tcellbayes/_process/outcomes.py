@@ -19,7 +19,10 @@ SOURCE, TARGET, CELLS, FATE, ROUTE, DESTINATION = range(6)
 CERTAIN = 0  # the route and the destination whose probability is 1
 # The fates. Where cycles may be short, a cell in its first phase advances by one phase (BEGIN) or by two (SKIP).
 # A naive cell may turn out not to respond (DECLINE), and a divided one may leave the cycle (RETIRE). Both then REST.
-STAY, ADVANCE, BEGIN, SKIP, DECLINE, RETIRE, REST = range(7)
+# On a cycle clock, JUMP + k takes the place of ADVANCE: it advances k + 1 phases, or from generation 0 to phase k.
+# HELD has no rows of its own: it is the part of a divided cell's STAY, or a naive one's DECLINE, that the stop causes.
+# In the first step a cell may prove to be HARMED by plating. It never divides, and can only LINGER.
+STAY, HELD, ADVANCE, BEGIN, SKIP, DECLINE, RETIRE, REST, HARMED, LINGER, JUMP = range(11)
 ALWAYS, REMAIN, LEAVE = range(3)  # the routes
 TRANSIT_SPREAD = 0.3  # steps: the scale of the logistic distribution of a transit that varies
 
@@ -50,9 +53,9 @@ class OutcomeTable:
 
     def bin_of_state(self) -> np.ndarray:
         """The position in `Network.bins` at which each state is counted; −1 in transit."""
-        p, first_organ = self.network.last_generation, self.network.transit_steps
+        gates, first_organ = self.network.last_generation + self.network.naive_pool, self.network.transit_steps
         place, generation, _ = np.array(self.states).T
-        in_organ = np.where(place >= first_organ, (place - first_organ + 1) * p + generation, -1)
+        in_organ = np.where(place >= first_organ, (place - first_organ + 1) * gates + generation, -1)
         return np.where(place == 0, generation, in_organ)
 
     def gates(self) -> np.ndarray:
@@ -65,7 +68,8 @@ class OutcomeTable:
         for _ in range(steps):
             targets = self.rows[occupied[self.rows[:, SOURCE]], TARGET]
             occupied = np.bincount(targets, minlength=len(self.states)) > 0
-        return occupied @ self.gates() > 0
+        undivided = np.array([generation == 0 for _, generation in self.network.bins])
+        return (occupied @ self.gates() > 0) | undivided
 
 
 @lru_cache(maxsize=32)
@@ -96,14 +100,25 @@ def fate_labels(network: Network) -> list[tuple[int, int, int]]:
     every, dividing = network.last_generation + 1, network.dividing_generations
     generations = {
         STAY: every,
-        ADVANCE: dividing,
+        HELD: every,
+        ADVANCE: dividing * (not network.cycle_clock),
         BEGIN: dividing * network.short_cycles,
         SKIP: dividing * network.short_cycles,
         DECLINE: int(network.nonresponders),
         RETIRE: dividing * network.destiny,
         REST: every * (network.destiny or network.nonresponders),
+        **dict.fromkeys((HARMED, LINGER), int(network.plating_loss)),
+        **{JUMP + k: dividing for k in range(network.longest_jump * network.cycle_clock)},
     }
     return [(zone, kind, i) for zone in range(network.zones) for kind in generations for i in range(generations[kind])]
+
+
+def held_parts(network: Network) -> np.ndarray:
+    """For each fate factor, the position of the HELD that belongs to it, or −1."""
+    labels = fate_labels(network)
+    return np.array(
+        [labels.index((zone, HELD, i)) if kind == (STAY if i else DECLINE) else -1 for zone, kind, i in labels]
+    )
 
 
 def route_labels(network: Network) -> list[tuple[int, int]]:
@@ -115,14 +130,28 @@ def route_labels(network: Network) -> list[tuple[int, int]]:
 def _fates(network: Network, state: State) -> Iterator[tuple[int, int, int, int]]:
     """Staying and advancing: the generation and phase afterwards, the number of cells, the kind of fate."""
     _, generation, phase = state
+    if network.plating_loss and not generation:
+        harmed = network.states_of(0) - 1
+        if phase in (0, harmed):
+            yield 0, harmed, 1, LINGER if phase else HARMED
+        if phase == harmed:
+            return
     if generation >= network.dividing_generations or phase == network.phases_of(generation):
         yield generation, phase, 1, REST if network.destiny or network.nonresponders else STAY
         return
     yield generation, phase, 1, STAY
-    if network.states_of(generation) > network.phases_of(generation):
+    if network.destiny if generation else network.nonresponders:
         yield generation, network.phases_of(generation), 1, RETIRE if generation else DECLINE
-    if phase + 1 == network.phases_of(generation):
-        yield min(generation + 1, network.last_generation), 0, 2, ADVANCE
+    following = min(generation + 1, network.last_generation)
+    if network.cycle_clock:
+        for k in range(network.longest_jump):
+            reached = phase + k + 1
+            if (past := reached - network.phases_of(generation)) < 0:
+                yield generation, reached, 1, JUMP + k
+            else:
+                yield following, past % network.phases_of(following), 2, JUMP + k
+    elif phase + 1 == network.phases_of(generation):
+        yield following, 0, 2, ADVANCE
     elif phase == 0 and network.short_cycles:
         yield generation, 1, 1, BEGIN
         yield generation, 2, 1, SKIP

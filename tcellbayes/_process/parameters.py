@@ -10,18 +10,17 @@ from tcellbayes import _checks as check
 from tcellbayes._errors import InputError, log
 from tcellbayes._process.cycles import LEAST_PHASES
 from tcellbayes._process.network import BY_ORGAN, LONGEST_TRANSIT, Network, announce_rounded_transit, transit_steps
-from tcellbayes._process.probabilities import CURVES
+from tcellbayes._process.options import OPTIONS, ORGANS, RATIOS, Option
+from tcellbayes._process.probabilities import Values
 
 MAX_PHASES = 20
-CURVE_PARTS = {
-    "onset": ("median", "width"),
-    "stop": ("median", "width"),
-    "death_wave": ("median", "width", "half_life"),
-    "egress": ("median", "width"),
-}
-RATIOS = ("division", "death")
-ODDS = {"destiny_odds": "destiny", "nonresponder_odds": "nonresponders"}  # and the option that each belongs to
-_SWITCHES = ("pooled_last_gate", "short_cycles", "smooth_curves", "last_gate_leaves", "variable_transit")
+_SWITCHES = (
+    "pooled_last_gate",
+    "variable_transit",
+    "onset_timer",
+    *(option.name for option in OPTIONS if not option.scalars),
+)
+_WITH_NUMBERS = [option for option in OPTIONS if option.scalars and option.keyword != "transit"]
 _ROUNDING = 1e-6
 
 
@@ -71,6 +70,21 @@ class Parameters:
         How the stop acts on divided cells: by their leaving the cycle for good, against by all slowing down.
     nonresponder_odds : float, optional
         The starting cells that will never divide, per cell that can. γ_0 describes the latter.
+    onset_timer, death_timer : bool
+        Whether the time of first division, or of the extra death, is log-normal, with its curve's median and slope.
+        A timer takes the place of γ_0, or of the wave's half-life, which may then be left out.
+    onset_lag : float, optional
+        With `onset_timer`: the hours that the last cells wait on average, since the rate levels off at one over it.
+    plating : (odds, half_life), optional
+        The cells that are lost soon after plating, per cell that is not, and their half-life in hours.
+    cycle_spread : float, optional
+        With it, a cell may pass several phases in a step, and γ / (γ + δ) is the shortest cycle (4 h, or a longer step)
+        over the mean one. Near 0 the cycles are as alike as the step allows; when it is large, they are irregular.
+    naive_shares : mapping of str to float, optional
+        How naive cells are spread over the source and the organs, if they do not all start in the source.
+    recruitment : (hours, antigen_median, antigen_width, unseen_odds), optional
+        With `naive_shares`: the time in which the source recruits as many cells as it holds, the curve that ends
+        that, and the recirculating cells that are in no harvested organ, per cell that is.
     """
 
     delta: Sequence[float]
@@ -95,27 +109,32 @@ class Parameters:
     variable_transit: bool = False
     destiny_odds: float | None = None
     nonresponder_odds: float | None = None
+    onset_timer: bool = False
+    death_timer: bool = False
+    onset_lag: float | None = None
+    plating: Sequence[float] | None = None
+    cycle_spread: float | None = None
+    naive_shares: Mapping[str, float] | None = None
+    recruitment: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "delta": _probabilities("delta", self.delta),
             "gamma": _probabilities("gamma", self.gamma),
             "m": _probabilities("m", () if self.m is None else self.m, first=1),
-            "rho": _shares({} if self.rho is None else self.rho, self.source),
+            "rho": _shares("rho", {} if self.rho is None else self.rho),
             "step": check.number("step", self.step),
             "transit": check.number("transit", self.transit, inclusive=True),
             "phases": check.whole("phases", self.phases, high=MAX_PHASES),
-            "outside": _parts("outside", self.outside, RATIOS),
         }
         checked |= {name: check.switch(name, getattr(self, name)) for name in _SWITCHES}
-        checked |= {name: _parts(name, getattr(self, name), CURVE_PARTS[name]) for name in CURVES}
-        checked |= {name: check.number(name, odds) for name in ODDS if (odds := getattr(self, name)) is not None}
-        if self.destiny_odds and self.stop is None:
-            raise InputError("destiny_odds says how the stop acts; give stop too, or leave it out.")
+        checked |= {option.keyword: self._numbers(option) for option in _WITH_NUMBERS}
+        checked["naive_shares"] = None if self.naive_shares is None else _shares("naive_shares", self.naive_shares)
         checked["organ_ratios"] = _organ_ratios(self.organ_ratios, checked["rho"])
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_lengths()
+        self._check_options()
         for generation, (delta, gamma) in enumerate(zip(self.delta, self.gamma, strict=False)):
             if delta + gamma > 1 + 1e-12:
                 raise InputError(
@@ -126,6 +145,36 @@ class Parameters:
             log.warning(f"A variable transit takes from two steps to {LONGEST_TRANSIT:g} h, not {self.transit:g} h.")
         if self.rho and not self.variable_transit:
             announce_rounded_transit(self.transit, self.step)
+
+    def _numbers(self, option: Option) -> float | tuple[float, ...] | None:
+        given, parts = (
+            getattr(self, option.keyword),
+            [x.name.removeprefix(f"{option.keyword}_") for x in option.scalars],
+        )
+        if len(parts) == 1:
+            return None if given is None else check.number(option.keyword, given)
+        if option.name == "death_wave" and self.death_timer and given is not None:
+            return _parts(option.keyword, _listed(option.keyword, given)[:2], parts[:2])
+        return _parts(option.keyword, given, parts)
+
+    def _check_options(self) -> None:
+        if self.source in self.rho:
+            raise InputError(
+                f"rho names the source compartment {self.source!r}; list only the organs that cells go to."
+            )
+        for given, needed, remedy in (
+            (self.destiny_odds, self.stop, "destiny_odds says how the stop acts; give stop too"),
+            (self.onset_timer, self.onset, "onset_timer says how the onset acts; give onset too"),
+            (self.onset_lag, self.onset_timer, "onset_lag belongs to the timer; give onset_timer too"),
+            (self.death_timer, self.death_wave, "death_timer says how the wave acts; give death_wave too"),
+            (self.cycle_spread, self.phases > 1, "cycle_spread needs phases of 2 or more; give those"),
+            (self.recruitment, self.naive_shares, "recruitment draws on naive cells; give naive_shares too"),
+            (self.naive_shares, self.recruitment and self.rho, "naive_shares needs recruitment and rho; give both"),
+        ):
+            if given and not needed:
+                raise InputError(f"{remedy}, or leave it out.")
+        if self.naive_shares and set(self.naive_shares) != {self.source, *self.rho}:
+            raise InputError(f"naive_shares must name each of {', '.join([self.source, *self.rho])}, and no other.")
 
     def _check_lengths(self) -> None:
         p = len(self.delta) - 1
@@ -159,29 +208,74 @@ class Parameters:
             transit_steps=transit_steps("varies" if varies else self.transit, self.step),
             phases=self.phases,
             pooled_last_gate=self.pooled_last_gate,
-            short_cycles=self.short_cycles and self.phases >= LEAST_PHASES,
+            short_cycles=self.short_cycles and self.phases >= LEAST_PHASES and not self.cycle_spread,
             smooth_curves=self.smooth_curves,
             outside=BY_ORGAN if self.organ_ratios else bool(self.rho and self.outside),
             last_gate_leaves=bool(self.rho) and self.last_gate_leaves,
             variable_transit=varies,
             destiny=self.destiny_odds is not None,
             nonresponders=self.nonresponder_odds is not None,
+            plating_loss=self.plating is not None,
+            cycle_clock=self.cycle_spread is not None,
+            onset_timer=self.onset_timer,
+            death_timer=self.death_timer,
+            naive_pool=self.naive_shares is not None,
         )
 
     def _values(self) -> dict[str, np.ndarray]:
         values: dict[str, Any] = {"delta": self.delta, "gamma": self.gamma}
+        for option in _WITH_NUMBERS:
+            if (given := getattr(self, option.keyword)) and (self.rho or ORGANS not in option.requires):
+                values |= {scalar.name: x for scalar, x in zip(option.scalars, np.atleast_1d(given), strict=False)}
         if self.rho:
             values |= {"m": self.m, "rho": list(self.rho.values())}
             values |= {"transit_hours": self.transit} if self.variable_transit else {}
-            common = self.outside or (1.0, 1.0)
-            for i, fate in enumerate(RATIOS if self.outside or self.organ_ratios else ()):
-                values[f"outside_{fate}"] = common[i]
-                if self.organ_ratios:
-                    values[f"organ_{fate}"] = [self.organ_ratios.get(organ, common)[i] for organ in self.rho]
-        values |= {name: odds for name in ODDS if (odds := getattr(self, name))}
-        for name, parts in CURVE_PARTS.items():
-            values |= {f"{name}_{part}": x for part, x in zip(parts, getattr(self, name) or (), strict=False)}
+        common = self.outside or (1.0, 1.0)
+        for i, fate in enumerate(RATIOS if self.organ_ratios else ()):
+            values[f"outside_{fate}"] = common[i]
+            values[f"organ_{fate}"] = [(self.organ_ratios or {}).get(organ, common)[i] for organ in self.rho]
+        if self.naive_shares:
+            values["naive_shares"] = [self.naive_shares[name] for name in (self.source, *self.rho)]
         return {name: np.array(value, dtype=float) for name, value in values.items()}
+
+
+def given_parameters(source: Any) -> Parameters:
+    """Themselves, or the typical ones of a fit."""
+    parameters = source.parameters() if hasattr(source, "what_if") else source
+    if not isinstance(parameters, Parameters):
+        raise InputError(f"parameters is a {type(source).__name__}; give tb.Parameters, or a fit.")
+    return parameters
+
+
+def option_keywords(scalars: Values) -> dict[str, Any]:
+    """The keywords of `Parameters` that hold these scalars. A `KeyError` names one that the others need."""
+    keywords: dict[str, Any] = {}
+    for option in _WITH_NUMBERS:
+        if any(x.name in scalars for x in option.scalars):
+            numbers = [float(scalars[x.name]) for x in option.scalars]
+            keywords[option.keyword] = numbers if len(numbers) > 1 else numbers[0]
+    return keywords
+
+
+def as_parameters(network: Network, values: Values) -> Parameters:
+    """One set of values in the form that users give."""
+    keywords = option_keywords(values) | {name: getattr(network, name) for name in _SWITCHES}
+    if network.outside == BY_ORGAN:
+        ratios = np.transpose([values[f"organ_{fate}"] for fate in RATIOS]).tolist()
+        keywords["organ_ratios"] = dict(zip(network.organs, ratios, strict=True))
+    if network.naive_pool:
+        keywords["naive_shares"] = dict(zip((network.source, *network.organs), values["naive_shares"], strict=True))
+    return Parameters(
+        values["delta"],
+        values["gamma"],
+        values.get("m", ()),
+        dict(zip(network.organs, values.get("rho", ()), strict=True)),
+        step=network.step,
+        transit=float(values.get("transit_hours", network.transit_steps * network.step)),
+        phases=network.phases,
+        source=network.source,
+        **keywords,
+    )
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -195,15 +289,13 @@ def _probabilities(name: str, values: Any, first: int = 0) -> tuple[float, ...]:
     return tuple(check.number(f"{name}[{i}]", value, high=1, inclusive=True) for i, value in listed)
 
 
-def _shares(rho: Any, source: str) -> dict[str, float]:
-    if not hasattr(rho, "items"):
-        raise InputError("rho must name its organs, as in {'spleen': 0.7, 'iliac': 0.3}.")
-    shares = {str(k): check.number(f"rho[{k}]", v, high=1, inclusive=True) for k, v in rho.items()}
+def _shares(name: str, given: Any) -> dict[str, float]:
+    if not hasattr(given, "items"):
+        raise InputError(f"{name} must name its organs, as in {{'spleen': 0.7, 'iliac': 0.3}}.")
+    shares = {str(k): check.number(f"{name}[{k}]", v, high=1, inclusive=True) for k, v in given.items()}
     total = sum(shares.values())
-    if source in shares:
-        raise InputError(f"rho names the source compartment {source!r}; list only the organs that cells go to.")
     if shares and abs(total - 1) > _ROUNDING:
-        raise InputError(f"rho sums to {total:g}; give shares that sum to 1.")
+        raise InputError(f"{name} sums to {total:g}; give shares that sum to 1.")
     return {organ: share / total for organ, share in shares.items()}
 
 

@@ -6,7 +6,8 @@ import pandas as pd
 from tcellbayes._errors import InputError
 from tcellbayes._process.network import Network
 from tcellbayes._process.outcomes import CELLS, SOURCE, TARGET, OutcomeTable, outcome_table
-from tcellbayes._process.probabilities import Values, probabilities_by_step
+from tcellbayes._process.probabilities import Values, harvested_share, probabilities_by_step
+from tcellbayes._process.start import recruitment
 
 MAX_CELLS = 1e18  # what 64-bit counts can hold through one more doubling
 
@@ -19,16 +20,23 @@ def draw_counts(
     Between two steps, the right share of the founders has taken the later one. Clones are independent,
     so the mean and the covariance are then exactly the interpolated ones.
     """
-    table = outcome_table(network)
     steps, (weights,) = network.interpolation([time])
-    paces = values.get("pace", np.zeros(1))
-    values = {name: np.broadcast_to(x, (len(paces), *np.shape(x))) for name, x in values.items()} | {"pace": paces}
-    probabilities = probabilities_by_step(table, values, steps[-1]).transpose(1, 2, 0)
     ahead = np.floor(founders * weights[-1] + rng.random(animals)).astype(np.int64)
-    states = _run(table, probabilities, ahead, rng)
-    if len(steps) > 1:
-        states += _run(table, probabilities[:-1], founders - ahead, rng)
-    return states @ table.gates()
+    counts = _after(network, values, steps[-1], ahead, rng)
+    return counts + _after(network, values, steps[0], founders - ahead, rng) if len(steps) > 1 else counts
+
+
+def _after(network: Network, values: Values, steps: int, founders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    table, paces = outcome_table(network), values.get("pace", np.zeros(1))
+    paced = {name: np.broadcast_to(x, (len(paces), *np.shape(x))) for name, x in values.items()} | {"pace": paces}
+    probabilities = probabilities_by_step(table, paced, steps).transpose(1, 2, 0)
+    if not network.naive_pool:
+        return _run(table, probabilities, founders, rng) @ table.gates()
+    activated, naive = recruitment(network, values, steps)
+    drawn = rng.multinomial(founders, [*activated, *naive[-1], 0])  # the last takes the naive cells that nobody sees
+    states = sum(_run(table, probabilities[: steps - k], drawn[:, k], rng) for k in range(steps + 1))
+    seen = np.where(table.places >= network.transit_steps, harvested_share(network, values), 1)
+    return rng.binomial(states, seen) @ table.gates() + drawn[:, steps + 1 : -1]
 
 
 def _run(table: OutcomeTable, probabilities: np.ndarray, founders: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -45,6 +45,21 @@ class Finding(NamedTuple):
 
 
 FINDINGS = {
+    "lost_at_plating": Finding(
+        "Cells lost at plating",
+        "fraction",
+        "The share of the starting cells that is lost in the first day or so, whatever the others do.",
+        "Soon after the start, {} of the cells are lost.",
+        needs_totals=True,
+        needs_division=False,
+    ),
+    "recruited_share": Finding(
+        "Cells recruited to {source}",
+        "fraction",
+        "The share of the whole animal's starting cells that has met antigen in {source} by {end}.",
+        "Of the animal's cells, {} are recruited.",
+        needs_division=False,
+    ),
     "divided_share": Finding(
         "Cells that divide",
         "fraction",

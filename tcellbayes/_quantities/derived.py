@@ -11,9 +11,9 @@ from tcellbayes._observation.samples import within_compartments
 from tcellbayes._posterior.groups import flattened
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval, stack_named, summarise
-from tcellbayes._process.cycles import cycle_hours, skipping
+from tcellbayes._process.cycles import cycle_hours, jumps, skipping
 from tcellbayes._process.network import Network
-from tcellbayes._process.probabilities import Values, curve, step_midpoints, survival_and_advance
+from tcellbayes._process.probabilities import Values, curve, first_hazard, step_midpoints, survival_and_advance
 from tcellbayes._quantities.flows import expected_course
 from tcellbayes._quantities.meanings import family, meaning, member
 
@@ -83,12 +83,7 @@ def derive(spec: Specification, values: Values) -> dict[str, np.ndarray]:
         if net.organs:
             advancing = survival_and_advance(net, values)[1]  # 0 in a last generation that rests
             for i, m in enumerate(values["m"].T[: net.dividing_generations - 1], start=1):
-                # A cell may leave at birth and after each step until it divides: 1 − E[(1 − m)^steps].
-                stays_one_phase = advancing[:, i] * (1 - m) / (1 - (1 - advancing[:, i]) * (1 - m))
-                skips = net.short_cycles * skipping(advancing[:, i])
-                named[f"leaving_share[{i}]"] = 1 - stays_one_phase ** (net.phases - 1) * (
-                    skips + (1 - skips) * stays_one_phase
-                )
+                named[f"leaving_share[{i}]"] = 1 - _stays(net, values, advancing[:, i], m)
             cells, in_transit = course.cells[:, 0], course.in_transit[:, 0]
             outside = cells[:, net.last_generation + 1 :].sum(axis=1) + in_transit
             named[f"share_outside[{when}]"] = outside / (cells.sum(axis=1) + in_transit)
@@ -104,10 +99,27 @@ def derive(spec: Specification, values: Values) -> dict[str, np.ndarray]:
     return named
 
 
+def _stays(network: Network, values: Values, advance: np.ndarray, m: np.ndarray) -> np.ndarray:
+    """A cell may leave at birth and after each step until it divides, so it stays with the chance E[(1 − m)^steps]."""
+    if not network.cycle_clock:
+        one_phase, skips = advance * (1 - m) / (1 - (1 - advance) * (1 - m)), network.short_cycles * skipping(advance)
+        return one_phase ** (network.phases - 1) * (skips + (1 - skips) * one_phase)
+    longest, chances = network.longest_jump, jumps(network.longest_jump, advance, values["cycle_spread"])
+    later = [np.ones_like(m)] * longest  # by phase, from the one in hand on
+    for _ in range(network.phases):
+        onward = sum(chance * x for chance, x in zip(chances[1:], later, strict=False))
+        later.insert(0, (1 - m) * onward / (1 - (1 - m) * chances[0]))
+    return sum(sum(chances[k + 1 :]) * later[k] for k in range(longest)) / (longest * advance)
+
+
 def _first_division(network: Network, values: Values, advance: np.ndarray) -> np.ndarray:
     """The mean wait: the step times the sum, over steps, of the chance of not having divided yet."""
     if "onset_median" not in values:
         return network.step / advance
+    if network.onset_timer:  # the mean of the timer, up to where an onset is followed
+        hours = step_midpoints(network, min(round(_ONSET_HOURS / network.step), _ONSET_STEPS))
+        waiting = np.exp(-first_hazard(network, values, hours)[..., 0].cumsum(axis=1))
+        return network.step * (0.5 + waiting.sum(axis=1))
     waiting, steps = np.ones_like(advance), np.zeros_like(advance)
     for hour in step_midpoints(network, min(round(_ONSET_HOURS / network.step), _ONSET_STEPS)):
         hazard = advance * curve(network, values, "onset", np.array([hour]))[:, 0, 0]

@@ -19,6 +19,8 @@ from tcellbayes._quantities.meanings import family, member
 
 FOUND, BEYOND, ABSENT = "found", "beyond", "absent"
 FEW_DIVIDED = 0.03  # if no larger share of the living cells has ever divided, a neighbouring gate's spill would do
+_FEW_LEAVE = 1e-3
+_NO_DIVISION, _NO_LEAVING = "The cells do not divide.", "No cells leave."
 _DRAW = ("chain", "draw")
 _NO_NUMBER = {BEYOND: "it lies beyond the last harvest", ABSENT: "it does not apply"}
 
@@ -81,6 +83,8 @@ def findings_of(posterior: Posterior, end: float | None = None) -> Findings:
         draws, prior = (stack_named({name: _tidied(group[name], rng) for name in rows}) for group in (after, before))
         blind, leaning = (about.index[about[column]] for column in ("blind", "leans"))
         about["reason"] = marks(draws, prior, posterior.reweightings, blind, leaning)
+        if posterior.spec.totals:  # that nothing happens is what the data show, however small the prior makes it
+            about.loc[about["note"].isin([_NO_DIVISION, _NO_LEAVING]), "reason"] = ""
         known[end] = Findings(draws, prior, about, end)
     return known[end]
 
@@ -144,14 +148,17 @@ def _about(posterior: Posterior, name: str, draws: dict[str, np.ndarray], end: f
     words = {"end": f"{end:g} h", "source": spec.network.source, "organ": member(name)}
     status, note = _status(name, draws, end)
     blind = within_compartments(spec.data) if family(name) == "destination" else finding.needs_totals > spec.totals
+    counted = spec.initial_cells is not None or posterior.run.get("start_known")
+    unseen_loss = "lost_at_plating" in draws and not counted  # a smaller start would then explain the same data
     return {
         "label": finding.label.format(**words),
         "unit": finding.unit,
         "definition": finding.definition.format(**words),
         "status": status,
         "note": note.format(**words),
-        "blind": blind or (finding.unit == "h" and len(spec.samples.harvests) == 1),
+        "blind": blind or (finding.unit == "h" and len(spec.samples.harvests) == 1 and not posterior.run.get("joint")),
         "leans": (not spec.totals and _follows(draws[name], draws["death_share"]))
+        or (unseen_loss and _follows(draws[name], draws["lost_at_plating"]))
         or (name == "departure_share" and bool(posterior.entangled)),
     }
 
@@ -159,9 +166,11 @@ def _about(posterior: Posterior, name: str, draws: dict[str, np.ndarray], end: f
 def _status(name: str, draws: dict[str, np.ndarray], end: float) -> tuple[str, str]:
     finding, own, divides = FINDINGS[family(name)], draws[name], np.median(draws["divided_cells"]) > FEW_DIVIDED
     if not divides and name == "divided_share":
-        return FOUND, "The cells do not divide."
+        return FOUND, _NO_DIVISION
     if not divides and finding.needs_division:
         return ABSENT, "Does not apply: the cells do not divide."
+    if name.startswith(("departure_", "destination")) and np.median(draws["departure_share"]) < _FEW_LEAVE:
+        return (FOUND, _NO_LEAVING) if name == "departure_share" else (ABSENT, "Does not apply: no cells leave.")
     if np.isfinite(own).mean() < 0.5:
         return ABSENT, "Does not apply: it cannot happen by {end}."
     if name in ("later_division_time", "division_stop_time") and np.median(draws["later_divisions"]) < FEW_DIVIDED:

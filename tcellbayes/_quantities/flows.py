@@ -13,7 +13,8 @@ import numpy as np
 from tcellbayes._kernels.compiling import kernel
 from tcellbayes._process.network import Network
 from tcellbayes._process.outcomes import CELLS, FATE, SOURCE, TARGET, OutcomeTable, outcome_table
-from tcellbayes._process.probabilities import Values, step_factors, step_midpoints
+from tcellbayes._process.probabilities import Values, harvested_share, step_factors, step_midpoints
+from tcellbayes._process.start import start
 from tcellbayes._sampler.options import available_cores
 
 _CHUNK = 400_000  # probabilities in one batch of draws, which then stay in the processor's cache
@@ -26,7 +27,7 @@ class Course(NamedTuple):
     """Expectations per starting cell, with leading axes (draws, times)."""
 
     cells: np.ndarray  # in each bin
-    in_transit: np.ndarray
+    in_transit: np.ndarray  # or anywhere else that is not harvested
     arrived: np.ndarray  # cells that have entered each organ so far, whatever became of them
     responded: np.ndarray  # starting cells that have divided so far
     response_hours: np.ndarray  # the sum of the hours at which they did
@@ -37,6 +38,8 @@ class Course(NamedTuple):
     spared_cycles: np.ndarray  # the same, had each cell that was born been spared from death until it divided
     spared_hours: np.ndarray  # the sum of the hours from birth to those divisions
     departed: np.ndarray  # lines that have left the source so far
+    recruited: np.ndarray  # starting cells that have been activated so far
+    naive: np.ndarray  # in each bin, the cells that have not; they are among `cells`
 
 
 def expected_course(network: Network, values: Values, times: Sequence[float]) -> Course:
@@ -45,23 +48,39 @@ def expected_course(network: Network, values: Values, times: Sequence[float]) ->
     steps, weights = network.interpolation(times)
     hours, layout, draws = step_midpoints(network, steps[-1]), _layout(table), len(values["delta"])
     found = np.empty((draws, len(times), _TALLIES + bins + 1 + len(network.organs)))
+    recruited, naive = np.ones((draws, len(times))), np.zeros((draws, len(times), bins))
     so_far = [_RESPONDED, _RESPONSE_STEPS, *range(_CYCLES, _TALLIES), *range(-len(network.organs), 0)]
     size = max(1, _CHUNK // (len(hours) * (table.rows[:, FATE].max() + found.shape[-1])))
 
     @np.errstate(over="ignore", invalid="ignore")  # a prior draw may grow beyond all numbers
     def follow(batch: slice) -> None:
-        factors = step_factors(network, {name: x[batch] for name, x in values.items()}, hours)
+        own = {name: x[batch] for name, x in values.items()}
+        fates, *moves = step_factors(network, own, hours)
+        factors = fates.whole(), *moves
         by_step = np.zeros((len(factors[0]), steps[-1] + 1, found.shape[-1]))
         work = np.zeros((2, len(table.states), 6)), np.zeros(len(table.rows))
         _follow(tuple(map(np.ascontiguousarray, factors)), *layout, work, by_step)
         by_step[..., so_far] = by_step[..., so_far].cumsum(axis=1)
-        found[batch] = weights @ by_step[:, steps]
+        if not network.naive_pool:
+            found[batch] = weights @ by_step[:, steps]
+            return
+        ages, by_age, naive[batch] = start(network, own, times)
+        found[batch], recruited[batch] = by_age @ by_step, by_age.sum(axis=-1)
+        waited = (weights @ steps)[:, None] - ages
+        found[batch, :, _RESPONSE_STEPS] += (by_age * waited @ by_step[..., [_RESPONDED]])[..., 0]
 
     with ThreadPoolExecutor(min(available_cores(), _MOST_THREADS)) as pool:
         list(pool.map(follow, (slice(first, first + size) for first in range(0, draws, size))))
     found[..., [_RESPONSE_STEPS, _SPARED_STEPS]] *= network.step
     tallies, cells, in_transit, arrived = np.split(found, _TALLIES + np.array([0, bins, bins + 1]), axis=-1)
-    return Course(cells, in_transit[..., 0], arrived, *np.moveaxis(tallies, -1, 0))
+    if network.naive_pool:
+        seen, away = harvested_share(network, values)[:, None, None], slice(network.last_generation + 1, None)
+        in_transit += (1 - seen) * cells[..., away].sum(axis=-1, keepdims=True)
+        in_transit += (1 - recruited - naive.sum(axis=-1))[..., None]
+        cells[..., away] *= seen
+        cells, arrived = cells + naive, arrived * seen
+        tallies[..., _SURVIVING] += 1 - recruited
+    return Course._make([cells, in_transit[..., 0], arrived, *np.moveaxis(tallies, -1, 0), recruited, naive])
 
 
 def _layout(table: OutcomeTable) -> tuple[np.ndarray, np.ndarray]:

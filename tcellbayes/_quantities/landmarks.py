@@ -1,6 +1,6 @@
 """The findings of each draw, read off its expected course. `findings` says in words what each one is.
 
-Nothing here looks at a parameter, so a finding means the same under every model.
+Only the loss at plating is read from a parameter, so a finding means the same under every model.
 """
 
 import numpy as np
@@ -20,7 +20,8 @@ def landmarks(network: Network, values: Values, end: float) -> dict[str, np.ndar
         course = expected_course(network, {n: x[first : first + _BATCH] for n, x in values.items()}, hours.tolist())
         with np.errstate(all="ignore"):
             parts.append(_read(network, course, hours))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return found | ({"lost_at_plating": 1 - 1 / (1 + values["plating_odds"])} if "plating_odds" in values else {})
 
 
 def _read(network: Network, course: Course, hours: np.ndarray) -> dict[str, np.ndarray]:
@@ -37,12 +38,16 @@ def _read(network: Network, course: Course, hours: np.ndarray) -> dict[str, np.n
         "peak_expansion": peak,
         "peak_time": peak_time,
         # These two are no findings, but tell which findings apply.
-        "divided_cells": np.nanmax(1 - course.cells[..., 0] / cells, axis=1),
+        "divided_cells": np.nanmax(
+            1 - (course.cells[..., 0] - course.naive[..., 0] + 1 - course.recruited) / cells, axis=1
+        ),
         "later_divisions": course.cycles[:, -1] / course.responded[:, -1],
     }
     if network.organs:
         found["departure_share"] = course.departed[:, -1] / course.responded[:, -1]
         found["departure_time"] = _reaches(hours, course.departed, course.departed[:, -1] / 2)
+    if network.naive_pool:
+        found["recruited_share"] = course.recruited[:, -1]
     if len(network.organs) > 1:
         shares = course.arrived[:, -1].T / course.arrived[:, -1].sum(axis=1)
         found |= {f"destination[{organ}]": share for organ, share in zip(network.organs, shares, strict=True)}

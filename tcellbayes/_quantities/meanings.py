@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from tcellbayes._model.specification import Specification
 from tcellbayes._observation.terms import BY_NAME
+from tcellbayes._process.options import SCALARS
 
 
 class Meaning(NamedTuple):
@@ -13,43 +14,23 @@ class Meaning(NamedTuple):
 
 
 _PER_STEP = "per {step} h step"
-_WIDTH = "The curve is a half at its median and 0.73 at median × exp(width)."
 _MEANINGS = {
     "gamma": ("{Advancing}", _PER_STEP, "The probability that a cell {advances} in one step{while_on}."),
     "delta": ("Staying", _PER_STEP, "The probability that a cell survives one step unchanged{while_on}."),
     "alpha": ("Death", _PER_STEP, "The probability that a cell dies in one step{before_wave}."),
     "m": ("Migration", _PER_STEP, "The probability that a cell leaves {source} in one step{once_open}."),
     "rho": ("Share of migrants", "fraction", "The share of the migrating cells that goes to this organ{if_recovered}."),
-    "onset_median": ("Onset of division", "h", "When naive cells reach half their full chance of dividing."),
-    "onset_width": ("Width of the onset", "log time", _WIDTH),
-    "stop_median": ("Stop of division", "h", "When the average chance of dividing has fallen to half."),
-    "stop_width": ("Width of the stop", "log time", _WIDTH),
-    "destiny_odds": (
-        "Stopping against slowing",
-        "odds",
-        "How division ends: by cells leaving the cycle for good (large), or by all slowing down (small).",
+    "naive_shares": (
+        "Share of naive cells",
+        "fraction",
+        "Of the naive cells in the harvested organs, without antigen.",
     ),
-    "nonresponder_odds": ("Non-responders", "odds", "The starting cells that will never divide, per cell that can."),
-    "death_wave_median": ("Start of the death wave", "h", "When the extra death reaches half its height."),
-    "death_wave_width": ("Width of the death wave", "log time", _WIDTH),
-    "death_wave_half_life": ("Half-life in the death wave", "h", "Of the extra death alone, at its height."),
-    "egress_median": ("Opening of egress", "h", "When every chance of leaving {source} reaches half its full size."),
-    "egress_width": ("Width of the egress", "log time", _WIDTH),
-    "outside_division": (
-        "Division outside {source}",
-        "ratio",
-        "The odds of advancing outside {source}, over those in it.",
-    ),
-    "outside_death": (
-        "Death outside {source}",
-        "ratio",
-        "The rate of death outside {source}, over that in it{before_wave}.",
-    ),
+    **{name: (scalar.label, scalar.unit, scalar.definition) for name, scalar in SCALARS.items()},
     "organ_division": ("Division", "ratio", "The odds of advancing in this organ, over those in {source}."),
     "organ_death": ("Death", "ratio", "The rate of death in this organ, over that in {source}{before_wave}."),
     "recovery": ("Recovery", "fraction", "The share of this compartment's cells that a harvest recovers."),
     **{name: (term.label, term.unit, term.definition) for name, term in BY_NAME.items()},
-    "initial_cells": ("Starting cells", "cells", "Undivided cells in {source} at time zero."),
+    "initial_cells": ("Starting cells", "cells", "Undivided cells in {home} at time zero."),
     "hours_to_first_division": (
         "Time to first division",
         "h",
@@ -91,7 +72,6 @@ _MEANINGS = {
         "fraction",
         "The share of all living cells that is in transit or in another organ at the last harvest.",
     ),
-    "transit_hours": ("Time in transit", "h", "The mean time from leaving {source} to reaching an organ."),
     "outside_division_hours": (
         "Time between divisions outside {source}",
         "h",
@@ -112,6 +92,7 @@ _PHRASES = {  # how the part in brackets joins the label, where it is not a gene
     "rho": "{label} to {0}",
     "organ_division": "{label} in {0}",
     "organ_death": "{label} in {0}",
+    "naive_shares": "{label} in {0}",
     "recovery": "{label} of {0}",
     "responder_share": "{label} by {0}",
     "responder_hours": "{label} by {0}",
@@ -130,33 +111,42 @@ def member(name: str) -> str:
     return name.partition("[")[2][:-1]
 
 
-def generation_label(spec: Specification, generation: int) -> str:
-    """``8+`` for a last gate that holds all later generations."""
-    return f"{generation}{'+' * (spec.network.pooled_last_gate and generation == spec.network.last_generation)}"
-
-
 def meaning(spec: Specification, name: str) -> Meaning:
     """Of a parameter or a derived quantity, or of a whole family such as ``gamma``."""
-    words = _words(spec)
+    words = words_for(spec)
     label, unit, definition = (text.format(**words) for text in _MEANINGS[family(name)])
     inside = member(name)
     if inside and family(name) in _PHRASES:
         label = _PHRASES[family(name)].format(inside, *inside.rpartition(", ")[::2], label=label)
     elif inside:
-        label += f", generation {generation_label(spec, int(inside))}"
+        label += f", generation {spec.network.generation_label(int(inside))}"
     return Meaning(label, unit, definition)
 
 
-def _words(spec: Specification) -> dict[str, str]:
+def words_for(spec: Specification) -> dict[str, str]:
+    """What fills the braces of a label, a definition or an option's sentence."""
     net, settings = spec.network, spec.settings
-    phased = f"divides (generation 0) or passes one of its {net.phases} phases"
+    phased, own_clock = net.phases > net.longest_jump, ", counted from recruitment" * net.naive_pool
+    onset = "When naive cells reach half their full chance of dividing"
+    onset = "The median time of first division, without death and before any lag" if net.onset_timer else onset
+    wave = "When the extra death " + ("has taken half the cohort" if net.death_timer else "reaches half its height")
     later = " and ".join(["the stop"] * settings.stop + ["the death wave"] * settings.death_wave)
-    curves = ["after the onset"] * settings.onset + [f"before {later}"] * bool(later)
+    curves = ["after the onset"] * (settings.onset and not net.onset_timer) + [f"before {later}"] * bool(later)
     return {
         "step": f"{net.step:g}",
         "source": net.source,
-        "Advancing": "Progress to division" if net.phases > 1 else "Division",
-        "advances": phased if net.phases > 1 else "divides",
+        "Advancing": "Progress to division" if phased else "Division",
+        "advances": f"divides (generation 0) or passes {net.longest_jump} of its {net.phases} phases"
+        if phased
+        else "divides",
+        "home": "the whole animal" if net.naive_pool else net.source,
+        "founders": "recruited cells" if net.naive_pool else "starting cells",
+        "own_clock": own_clock,
+        "onset_means": f"{onset}{own_clock}.",
+        "wave_label": "Time of the death wave" if net.death_timer else "Start of the death wave",
+        "wave_means": f"{wave}{own_clock}.",
+        "wave_point": "median" if net.death_timer else "height",
+        "elsewhere": "in transit and in each organ" if net.zones > 2 else f"outside {net.source}",
         "while_on": f", {' but '.join(curves)}" * bool(curves),
         "before_wave": ", before the death wave" * settings.death_wave,
         "once_open": ", once egress has opened" * settings.egress,

@@ -151,9 +151,9 @@ def _submit(pool: Executor, spec: Specification, options: SamplerOptions) -> Fut
 
 def _fit(spec: Specification, options: SamplerOptions, cores: int | None) -> Sampled:
     """What a worker runs."""
-    from tcellbayes._sampler import sampling
+    from tcellbayes._sampler import fitting
 
-    posterior = sampling.sample(spec, options, cores=cores)
+    posterior = fitting.sample(spec, options, cores=cores)
     if posterior.run["interrupted"]:
         raise KeyboardInterrupt
     return posterior.idata, posterior.run

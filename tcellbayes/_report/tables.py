@@ -19,8 +19,20 @@ from tcellbayes._quantities.findings import findings_table, for_users
 from tcellbayes._quantities.indices import index_table
 from tcellbayes._quantities.marks import derived_marks
 from tcellbayes._quantities.meanings import family
+from tcellbayes._quantities.whereabouts import whereabouts
 
-NAMES = ("findings", "parameters", "derived", "indices", "predictive", "totals", "misfit", "chains", "settings")
+NAMES = (
+    "findings",
+    "parameters",
+    "derived",
+    "indices",
+    "predictive",
+    "totals",
+    "misfit",
+    "chains",
+    "settings",
+    "whereabouts",
+)
 CURVE_DRAWS = 1000
 
 
@@ -67,6 +79,11 @@ class Tables:
         return self.posterior.labelled(table, self.interval)
 
     @cached_property
+    def whereabouts(self) -> pd.DataFrame:
+        table = whereabouts(self.spec, self.posterior.thinned(CURVE_DRAWS), self.interval)
+        return self.posterior.labelled(table, self.interval)
+
+    @cached_property
     def totals(self) -> pd.DataFrame:
         values = self.posterior.thinned(CURVE_DRAWS)
         table = predictive.total_table(self.spec, values, self._predictions, self.interval)
@@ -80,7 +97,9 @@ class Tables:
     def chains(self) -> pd.DataFrame:
         statistics = {name: x.values for name, x in self.posterior.idata["sample_stats"].data_vars.items()}
         energy = statistics["energy"]
-        with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moved
+        with np.errstate(
+            divide="ignore", invalid="ignore"
+        ):  # for fits that did not record it; a chain may never have moved
             bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
         columns = {
             "draws": self.posterior.shape[1],
@@ -88,7 +107,7 @@ class Tables:
             "step_size": statistics["step_size"].mean(axis=1),
             "steps_per_draw": statistics["n_steps"].mean(axis=1),
             "acceptance": statistics["acceptance_rate"].mean(axis=1),
-            "bfmi": bfmi,
+            "bfmi": recorded if len(recorded := self.posterior.run.get("bfmi", ())) == len(bfmi) else bfmi,
             "log_density": statistics["lp"].mean(axis=1),
         }
         return self._flagged(pd.DataFrame(columns).rename_axis("chain"))

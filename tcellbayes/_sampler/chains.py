@@ -1,13 +1,11 @@
-"""Where each chain is, and the frame it moves in. Each run improves the frames for the next."""
+"""Where each chain is, and the preconditioner that it moves under. Each run improves those for the next."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from tcellbayes._density import shortcut
-from tcellbayes._density.kernel_density import Density, Function
+from tcellbayes._density.density import Density
 from tcellbayes._libraries import import_safely
 from tcellbayes._posterior.diagnostics import worst_r_hat
 from tcellbayes._progress import progress_bar
@@ -18,8 +16,8 @@ from tcellbayes._sampler.options import SamplerOptions
 
 _AGREE = 1.2  # the R-hat, between the draws from one mode and those from another, below which they are one
 _LEAST_KEPT = 4
-_GRADIENTS = 700  # at least, where there are that many draws, to balance a frame
-_TRIED = 300  # to learn the frozen covariance, and to try it
+_GRADIENTS = 700  # at least, where there are that many draws, to balance a preconditioner
+_HALVINGS = 60
 
 
 @dataclass(frozen=True)
@@ -36,15 +34,17 @@ class Draws:
         statistics = {name: x[:, ::stride] for name, x in self.statistics.items()}
         return Draws(self.points[:, ::stride], statistics, self.interrupted)
 
-    def chosen(self, picks: np.ndarray) -> "Draws":
-        """`picks` has a row for each chain. Divergences stay as they happened."""
-        rows = np.arange(len(picks))[:, None]
-        statistics = {name: x if name == "diverging" else x[rows, picks] for name, x in self.statistics.items()}
-        return Draws(self.points[rows, picks], statistics, self.interrupted)
-
 
 class Chains:
-    """Chains from one mode share a `home`, with its frame and its frozen covariance."""
+    """Chains from one `mode` share its preconditioner.
+
+    Attributes
+    ----------
+    iterations : int
+        Those that each chain has made, kept or not.
+    bfmi : list of float
+        Of each chain in the latest run, from its energies before thinning.
+    """
 
     def __init__(
         self,
@@ -56,30 +56,27 @@ class Chains:
         progress: bool,
     ) -> None:
         self.density, self.rng, self.cores, self.progress = density, rng, cores, progress
-        self.sampler, self.frozen = _sampler(options.sampler), density.can_freeze
-        self.reweighted = False
-        self.home = (np.arange(options.chains) % len(modes)).tolist()
-        self.frames = [mode.frame for mode in modes]
-        self.covariances = [density.freeze(frame.centre) for frame in self.frames]
-        self.points = [self._near(home) for home in self.home]
+        self.sampler, self.iterations, self.bfmi = _sampler(options.sampler), 0, list[float]()
+        self.mode = (np.arange(options.chains) % len(modes)).tolist()
+        self.preconditioners = [mode.preconditioner for mode in modes]
+        self.points = [self._near(mode) for mode in self.mode]
 
-    def _near(self, home: int) -> np.ndarray:
+    def _near(self, mode: int) -> np.ndarray:
         """A random point around the mode, drawn in until its density is typical of the posterior."""
-        function, size = self._function(home), self.density.coordinates.size
+        function, size = self.density.function(self.preconditioners[mode]), self.density.size
         position, least = self.rng.normal(size=size), function(np.zeros(size))[0] - size
-        while not function(position)[0] > least:
+        for _ in range(_HALVINGS):
+            if function(position)[0] > least:
+                break
             position = position / 2
-        return self.frames[home].place(position)
+        return self.preconditioners[mode].place(position)
 
-    def _function(self, home: int) -> Function:
-        return self.density.function(self.frames[home], frozen=self.covariances[home] if self.frozen else None)
-
-    def run(self, stage: Stage, description: str, again: bool = False) -> Draws | None:
-        """None if the user interrupted before there were draws to keep. Unless the stage is a pilot, they are exact."""
-        functions = {home: self._function(home) for home in set(self.home)}
+    def run(self, stage: Stage, description: str) -> Draws | None:
+        """None if the user interrupted before there were draws to keep."""
+        own = [self.preconditioners[mode] for mode in self.mode]
         starts = [
-            Start(functions[home], self.frames[home].locate(point), int(self.rng.integers(2**31)))
-            for home, point in zip(self.home, self.points, strict=True)
+            Start(self.density.function(x), x.locate(point), int(self.rng.integers(2**31)))
+            for x, point in zip(own, self.points, strict=True)
         ]
         with progress_bar(description, len(starts) * (stage.tune + stage.draws), self.progress) as bar:
             chains = self.sampler(starts, stage, self.cores, bar.update)
@@ -89,67 +86,32 @@ class Chains:
             return None
         kept = np.flatnonzero(lengths >= length)
         stacked = {name: np.array([chains[i][name][:length] for i in kept]) for name in chains[kept[0]]}
-        points = np.array(
-            [self.frames[self.home[i]].place(z) for i, z in zip(kept, stacked.pop("position"), strict=True)]
-        )
-        draws = Draws(points, stacked, bool(lengths.min() < stage.draws)).thinned(stage.stride)
-        if self.frozen and not stage.pilot:
-            with ThreadPoolExecutor(self.cores) as pool:
-                log_weights = np.array(list(pool.map(self._log_weights, draws.points, np.take(self.home, kept))))
-            log_weights -= np.nan_to_num(log_weights).mean(axis=1, keepdims=True)
-            if not shortcut.usable(log_weights) and not draws.interrupted:
-                self.learn(points)
-                self.frozen &= not again
-                return self.run(stage, description, again=True)
-            self.reweighted = True
-            return draws.chosen(
-                np.array([shortcut.resampled(x, self.rng) for x in np.nan_to_num(log_weights, nan=-np.inf)])
-            )
-        return draws
+        positions, energy = stacked.pop("position"), stacked["energy"]
+        points = np.array([own[i].place(z) for i, z in zip(kept, positions, strict=True)])
+        # Without the preconditioner's Jacobian, lp is the same function of the parameters in every run.
+        stacked["lp"] = stacked["lp"] - np.array([own[i].log_jacobian(z) for i, z in zip(kept, positions, strict=True)])
+        with np.errstate(all="ignore"):
+            self.bfmi = np.nan_to_num(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1, ddof=1)).tolist()
+        self.iterations += stage.tune + int(length)
+        return Draws(points, stacked, bool(lengths.min() < stage.draws)).thinned(stage.stride)
 
-    def _log_weights(self, points: np.ndarray, home: int) -> np.ndarray:
-        frozen = self.covariances[home]
-        return self.density.thawing(frozen, points) if frozen else np.zeros(len(points))
-
-    def learn(self, points: np.ndarray, *, strict: bool = True) -> None:
-        """Go on from the end of these draws, in their frame. Homes merge once their draws cannot be told apart.
-
-        If `strict`, the next run takes the shortcut only if a frozen covariance suits these draws.
-        """
-        pooled = self._by_home(points)
-        for home, own in pooled.items():
+    def learn(self, points: np.ndarray) -> None:
+        """Go on from the end of these draws, preconditioned by them. Modes merge once their draws look alike."""
+        pooled = self._by_mode(points)
+        for mode, own in pooled.items():
             joined = next(
-                other for other in pooled if other == home or (other in self.home and _agree(own, pooled[other]))
+                other for other in pooled if other == mode or (other in self.mode and _agree(own, pooled[other]))
             )
-            self.home = [joined if x == home else x for x in self.home]
-        pooled = self._by_home(points)
-        # Without totals, only the branching variance bounds overall death.
-        allowed = self.density.can_freeze and self.density.spec.totals
-        self.frozen = allowed and all(self._freeze(home, own) or not strict for home, own in pooled.items())
-        for home, own in pooled.items():
-            self.frames[home] = self.frames[home].refined(own)
-            some, function = self.frames[home].locate(_some(own, _GRADIENTS)), self._function(home)
-            self.frames[home] = self.frames[home].balanced(np.array([function(z)[1] for z in some]))
+            self.mode = [joined if x == mode else x for x in self.mode]
+        for mode, own in self._by_mode(points).items():
+            refined = self.preconditioners[mode].refined(own)
+            some = refined.locate(own[:: max(1, len(own) // max(_GRADIENTS, 5 * self.density.size))])
+            function = self.density.function(refined)
+            self.preconditioners[mode] = refined.balanced(some, np.array([function(z)[1] for z in some]))
         self.points = list(points[:, -1])
 
-    def _by_home(self, points: np.ndarray) -> dict[int, np.ndarray]:
-        return {home: np.concatenate(points[np.equal(self.home, home)]) for home in sorted(set(self.home))}
-
-    def _freeze(self, home: int, points: np.ndarray) -> bool:
-        """Whether a frozen covariance will do, judged on draws from which it was not learnt.
-
-        Where next to no cells divide, the means of empty bins mislead the regression, and the plain one is better.
-        """
-        learnt, tried = (_some(points[first::2], _TRIED) for first in (0, 1))
-        self.covariances[home] = self.density.follow(learnt)
-        if shortcut.usable(self._log_weights(tried, home)):
-            return True
-        self.covariances[home] = self.density.freeze(np.median(points, axis=0))
-        return shortcut.usable(self._log_weights(tried, home))
-
-
-def _some(points: np.ndarray, least: int) -> np.ndarray:
-    return points[:: max(1, len(points) // least)]
+    def _by_mode(self, points: np.ndarray) -> dict[int, np.ndarray]:
+        return {mode: np.concatenate(points[np.equal(self.mode, mode)]) for mode in sorted(set(self.mode))}
 
 
 def _agree(first: np.ndarray, second: np.ndarray) -> bool:

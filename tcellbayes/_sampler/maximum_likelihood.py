@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from tcellbayes._density.kernel_density import Density
-from tcellbayes._density.preconditioner import Frame
-from tcellbayes._density.routes import density_of
+from tcellbayes._density.density import Density
+from tcellbayes._density.preconditioner import Preconditioner
 from tcellbayes._model.specification import Specification
-from tcellbayes._observation.tubes import Tubes
 from tcellbayes._posterior.summary import by_parameter
-from tcellbayes._process.parameters import Parameters
+from tcellbayes._process.parameters import Parameters, as_parameters
 from tcellbayes._sampler.optima import climb, find_optima
+from tcellbayes._sampler.routes import density_of
 
 _SAME_HEIGHT = 0.1
 _PRIOR_WEIGHTS = (0.1, 0.01, 1e-3, 1e-4, 0.0, 0.0)
@@ -53,22 +52,21 @@ def maximise(spec: Specification, model: Any, starts: int, rng: np.random.Genera
     with threadpool_limits(1, user_api="blas"):
         density = density_of(spec, model, announce=True)
         reached = [
-            _release(density, optimum.frame.centre) for optimum in find_optima(spec, density, starts, rng, False)
+            _release(density, optimum.preconditioner.centre) for optimum in find_optima(density, starts, rng, False)
         ]
     point, _ = max(reached, key=lambda pair: pair[1])
-    offset = spec.design.log_jacobians.sum() if isinstance(spec.design, Tubes) else 0.0  # to the frequencies' scale
-    heights = np.sort([height + offset for _, height in reached])[::-1]
+    heights = np.sort([height + spec.design.log_jacobian for _, height in reached])[::-1]
     maxima = heights[np.append(True, -np.diff(heights) > _SAME_HEIGHT)]
     values = spec.values(density.coordinates.constrain(point[None, None]))
     estimates = by_parameter(spec, values)[:, 0, 0].to_series().rename("estimate")
-    parameters = spec.parameters({name: x[0, 0] for name, x in values.items()})
+    parameters = as_parameters(spec.network, {name: x[0, 0] for name, x in values.items()})
     return MaximumLikelihood(estimates, parameters, float(heights[0]), tuple(maxima.tolist()))
 
 
 def _release(density: Density, point: np.ndarray) -> tuple[np.ndarray, float]:
     for weight in _PRIOR_WEIGHTS:
-        function = density.function(Frame.identity(len(point)), prior_weight=weight)
-        frame = Frame.from_curvature(lambda x, f=function: f(x)[1], point)  # type: ignore[misc]
-        position, height = climb(density.function(frame, prior_weight=weight), np.zeros(len(point)), 500)
-        point = frame.place(position)
+        function = density.function(prior_weight=weight)
+        local = Preconditioner.from_curvature(lambda x, f=function: f(x)[1], point)  # type: ignore[misc]
+        position, height = climb(density.function(local, prior_weight=weight), np.zeros(len(point)), 500)
+        point = local.place(position)
     return point, height

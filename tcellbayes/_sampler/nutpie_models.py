@@ -6,19 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from tcellbayes._density.kernel_density import Function
-from tcellbayes._kernels.native import Native
+from tcellbayes._density.density import Function
 
 
 def nutpie_model(function: Function, start: np.ndarray) -> tuple[Any, np.ndarray]:
     """A C function goes in as a compiled PyMC model's does. Through Python it gives the same draws, more slowly."""
-    if isinstance(function, Native):
-        with suppress(ImportError, AttributeError, TypeError):  # nutpie does not promise that class
-            return _compiled(function.copy(), start)
+    with suppress(ImportError, AttributeError, TypeError):  # nutpie does not promise that class
+        return _compiled(function, start)
     return _through_python(function, start)
 
 
-def _compiled(function: Native, start: np.ndarray) -> tuple[Any, np.ndarray]:
+def _compiled(function: Function, start: np.ndarray) -> tuple[Any, np.ndarray]:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     size = len(start)
@@ -26,7 +24,7 @@ def _compiled(function: Native, start: np.ndarray) -> tuple[Any, np.ndarray]:
     given: dict[str, Any] = {
         "compiled_logp_func": function.evaluate,
         "compiled_expand_func": function.record,
-        "user_data": function.table,
+        "user_data": function.packed.table,
         "logp_func": function,  # keeps alive what the table points to
         "initial_point_func": lambda _: start.copy(),
         "n_expanded": size,
@@ -34,7 +32,7 @@ def _compiled(function: Native, start: np.ndarray) -> tuple[Any, np.ndarray]:
         "_n_dim": size,
         "_shapes": {"position": (size,)},
     }
-    return CompiledPyMCModel(**unused | given), function.made
+    return CompiledPyMCModel(**unused | given), function.packed.record.made
 
 
 def _through_python(function: Function, start: np.ndarray) -> tuple[Any, np.ndarray]:

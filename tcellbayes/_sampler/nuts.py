@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tcellbayes._density.kernel_density import Function
+from tcellbayes._density.density import Function
 from tcellbayes._libraries import import_safely
 from tcellbayes._sampler.nutpie_models import nutpie_model
 
@@ -30,7 +30,6 @@ class Stage:
     draws: int
     target_accept: float
     max_depth: int
-    pilot: bool = False
     stride: int = 1  # one draw in this many is kept
 
 

@@ -11,9 +11,9 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
-from tcellbayes._density.kernel_density import Function
-from tcellbayes._density.routes import building
+from tcellbayes._density.density import Function
 from tcellbayes._sampler.nuts import STATISTICS, Chain, Stage, Start
+from tcellbayes._sampler.routes import building
 
 
 class _CompiledDensity(Op):

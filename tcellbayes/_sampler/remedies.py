@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tcellbayes._density.kernel_density import Density
+from tcellbayes._density.density import Density
 from tcellbayes._errors import InputError
 from tcellbayes._model.distributions import Prior
 from tcellbayes._model.specification import Specification
@@ -18,7 +18,10 @@ def gains(spec: Specification, mode: np.ndarray) -> dict[str, float]:
     """The rise in the log-likelihood at the posterior's mode. A climb costs a few hundred gradients."""
     if not spec.network.organs or spec.settings.noise != FULL:
         return {}
+    if all(getattr(spec.settings, name) for name in OPTIONS):
+        return {}
     density = Density(spec)
+    mode = mode[: density.size]
     free, found = density.coordinates.constrain(mode), {}
     for option in (name for name in OPTIONS if not getattr(spec.settings, name)):
         try:
@@ -26,7 +29,7 @@ def gains(spec: Specification, mode: np.ndarray) -> dict[str, float]:
         except InputError:  # the priors or the limits on size do not allow it
             continue
         known = {prior.name: prior for prior in spec.priors}
-        start = {p.name: _carried(p, known.get(p.name), free.get(p.name)) for p in richer.spec.priors}
+        start = {p.name: _carried(p, known.get(p.name), free.get(p.name)) for p in richer.problem.priors}
         gain = _log_likelihood(richer, summit(richer, richer.coordinates.unconstrain(start))[0]) - _log_likelihood(
             density, mode
         )
@@ -45,4 +48,4 @@ def _carried(prior: Prior, before: Prior | None, value: np.ndarray | None) -> np
 
 
 def _log_likelihood(density: Density, point: np.ndarray) -> float:
-    return float(density.function(density.identity, prior_weight=0, frozen=density.freeze(point))(point)[0])
+    return float(density.function(prior_weight=0)(point)[0])

@@ -1,26 +1,22 @@
-"""From a specification to a posterior: find the modes, learn a frame from pilot runs, then draw until it converges."""
+"""From a density to draws: find the modes, learn a preconditioner from pilot runs, then draw until it converges."""
 
-import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import xarray as xr
 
+from tcellbayes._density.density import Density
 from tcellbayes._density.libraries import versions
-from tcellbayes._density.routes import density_of
 from tcellbayes._errors import log
-from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS, Convergence, convergence
-from tcellbayes._posterior.groups import assemble
-from tcellbayes._posterior.posterior import Posterior
-from tcellbayes._posterior.summary import by_parameter
 from tcellbayes._sampler.chains import Chains, Draws
 from tcellbayes._sampler.nuts import Stage
-from tcellbayes._sampler.optima import find_optima
-from tcellbayes._sampler.options import DEFAULT_DRAWS, SamplerOptions, available_cores
-from tcellbayes._sampler.remedies import gains
+from tcellbayes._sampler.optima import Optimum
+from tcellbayes._sampler.options import DEFAULT_DRAWS, SamplerOptions
 
+Monitored = Callable[[np.ndarray], xr.DataArray]  # from points to the draws whose convergence is checked
 RIVAL_MASS = 0.05  # a mode with this fraction of the best one's mass gets a chain, and a mention
 MOST_DRAWS = 20_000  # made by each chain, if the user left their number open
 _MOST_KEPT = 2000  # and kept; chains that need more move so slowly that thinning loses next to nothing
@@ -30,45 +26,49 @@ _HOPELESS = 1.2  # an R-hat that further draws will not mend
 _LEAST_TUNING = 10
 
 
-def sample(
-    spec: Specification, options: SamplerOptions, *, cores: int | None = None, progress: bool = False, model: Any = None
-) -> Posterior:
-    """`model` is the specification's PyMC model, if a user has had it and may have added to it."""
-    began, cores = time.perf_counter(), cores or available_cores()
-    search_rng, chain_rng, prediction_rng = np.random.default_rng(options.seed).spawn(3)
-    with threadpool_limits(1, user_api="blas"):  # the matrices are tiny, and the cores belong to the chains
-        density = density_of(spec, model, progress, cores)
-        optima = find_optima(spec, density, options.starts, search_rng, progress, cores if density.can_freeze else 1)
-        modes = [optimum for optimum in optima if optimum.log_mass > optima[0].log_mass + np.log(RIVAL_MASS)]
-        chains = Chains(density, modes, options, chain_rng, cores, progress)
-        draws, stage = _draw(spec, chains, options)
-        idata = assemble(spec, density.coordinates.constrain(draws.points), draws.statistics, prediction_rng, cores)
-        option_gains = gains(spec, optima[0].frame.centre)
-    run: dict[str, Any] = asdict(options) | {
+def draw(
+    density: Density,
+    optima: list[Optimum],
+    monitored: Monitored,
+    options: SamplerOptions,
+    rng: np.random.Generator,
+    cores: int,
+    progress: bool,
+) -> tuple[Draws, dict[str, Any]]:
+    """The draws, and a record of what was run."""
+    modes = [optimum for optimum in optima if optimum.log_mass > optima[0].log_mass + np.log(RIVAL_MASS)]
+    chains = Chains(density, modes, options, rng, cores, progress)
+    draws, stage = _until_settled(chains, monitored, options)
+    return draws, asdict(options) | {
         "final_target_accept": stage.target_accept,
         "thinning": stage.stride,
         "interrupted": draws.interrupted,
-        "reweighted": chains.reweighted,
+        "reweighted": False,
+        "discarded": max(0, chains.iterations - draws.points.shape[1] * stage.stride),
+        "bfmi": np.resize(chains.bfmi, len(draws.points)).tolist(),
+        "deepest_share": float(np.mean(draws.statistics["n_steps"] >= 2**stage.max_depth - 1)),
         "rival_modes": [float(np.exp(mode.log_mass - modes[0].log_mass)) for mode in modes[1:]],
-        "option_gains": option_gains,
-        "seconds": round(time.perf_counter() - began, 1),
+        "changes": list(density.changes),
         "versions": versions(),
     }
-    return Posterior(spec, idata, run)
 
 
 def _warm_up(chains: Chains, options: SamplerOptions) -> Stage:
-    """The warm-up is spent, in sixteenths: 1 + 3 on a first pilot, 2 + 8 on a second, and 2 on tuning the real run."""
-    part = max(options.tune // 16, _LEAST_TUNING)
-    accept = _BOLD
-    for tune, draws, last in ((part, 3 * part, False), (2 * part, 8 * part, True)):
-        pilot = chains.run(Stage(tune, draws, accept, 5 + (accept > 0.93), pilot=True), "Warming up")
+    """The warm-up is spent, in sixteenths: 1 + 3 on a first pilot, 2 + 8 on a second, and 2 on tuning the real run.
+
+    One too short for pilots goes wholly on that tuning, of which NUTS needs at least one iteration.
+    """
+    part, accept = options.tune // 16, _BOLD
+    pilots = ((part, 3 * part, False), (2 * part, 8 * part, True)) if part >= _LEAST_TUNING else ()
+    for tune, draws, last in pilots:
+        pilot = chains.run(Stage(tune, draws, accept, 5 + (accept > 0.93)), "Warming up")
         if pilot is None or pilot.interrupted:
             raise KeyboardInterrupt
-        chains.learn(pilot.points, strict=last)
-        divergent = pilot.statistics["diverging"].mean()  # fewer will in the next frame, above all after the first
+        chains.learn(pilot.points)
+        divergent = pilot.statistics["diverging"].mean()  # fewer will in the next run, above all after the first
         accept = _gentler(accept, divergent / 1.5 if last else min(divergent / 8, 2 * _FEW))
-    return Stage(2 * part, options.draws or DEFAULT_DRAWS, options.target_accept or accept, max_depth=8)
+    tune = max(1, options.tune - 14 * part * bool(pilots))
+    return Stage(tune, options.draws or DEFAULT_DRAWS, options.target_accept or accept, max_depth=8)
 
 
 def _gentler(accept: float, divergent: float) -> float:
@@ -77,7 +77,7 @@ def _gentler(accept: float, divergent: float) -> float:
     return max(accept, min(round(float(1 - (1 - accept) * kept), 4), _GENTLEST))
 
 
-def _draw(spec: Specification, chains: Chains, options: SamplerOptions) -> tuple[Draws, Stage]:
+def _until_settled(chains: Chains, monitored: Monitored, options: SamplerOptions) -> tuple[Draws, Stage]:
     """Warm up and draw. If their number was left open, go on until the checks are met."""
     stage, boldest = _warm_up(chains, options), options.target_accept or _BOLD
     open_ended = options.draws is None and options.chains > 1
@@ -86,8 +86,7 @@ def _draw(spec: Specification, chains: Chains, options: SamplerOptions) -> tuple
         raise KeyboardInterrupt
     made = stage.draws
     while open_ended and not draws.interrupted and made < MOST_DRAWS:
-        values = spec.values(chains.density.coordinates.constrain(draws.points))
-        found = convergence(by_parameter(spec, values), draws.statistics["diverging"])
+        found = convergence(monitored(draws.points), draws.statistics["diverging"])
         if found.passed or (found.r_hat > _HOPELESS and made > 2 * DEFAULT_DRAWS):
             break
         lately = draws.statistics["diverging"][:, -stage.draws // stage.stride :].mean()

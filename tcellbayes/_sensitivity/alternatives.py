@@ -98,7 +98,7 @@ def _built_in(spec: Specification, name: str, family: str | None) -> Specificati
     """Each prior keeps its form."""
     stated, recovery = dict(spec.settings.priors), dict(spec.settings.recovery)
     for prior in spec.priors:
-        if family in (None, prior.family):
+        if family in (None, prior.family) and prior.name != "start_error":  # whose size the noise terms set
             changed = _as_stated(spec, prior, BUILT_IN[name](prior))
             if prior.name == "recovery":  # a setting, whose ranges end at 1
                 recovery |= {term[9:-1]: np.minimum(ends, [0.99, 1]) for term, ends in changed.items()}
@@ -162,7 +162,7 @@ def _as_stated(spec: Specification, prior: Prior, numbers: np.ndarray) -> Stated
     if prior.kind == "LogNormal":
         ranges = (np.exp(stats.norm(*pair).interval(RANGE_PROBABILITY)) for pair in numbers.reshape(-1, 2))
         return dict(zip(_terms(prior), ranges, strict=True))
-    if prior.name in ("rho", "delta_last"):
+    if prior.name in ("rho", "naive_shares", "delta_last"):
         return {prior.name: numbers}
     rows = dict(zip(map(str, next(iter(prior.coords.values()))), numbers, strict=True))
     if prior.name in ("fates", "migration"):
@@ -174,7 +174,7 @@ def _as_stated(spec: Specification, prior: Prior, numbers: np.ndarray) -> Stated
         half_lives = {key: -net.step * np.log(2) / np.log1p(-p) for key, p in quartiles.items()}
         return {"death_half_life": {key: [*hours[::-1], 0.5] for key, hours in half_lives.items()}}
     waits = {key: [*cycle_hours(net, int(key), np.minimum(p, _FASTEST))[::-1], 0.5] for key, p in quartiles.items()}
-    return {"first_division_hours": waits.pop("0"), "division_hours": waits}
+    return ({"first_division_hours": waits.pop("0")} if "0" in waits else {}) | {"division_hours": waits}
 
 
 def _terms(prior: Prior) -> list[str]:

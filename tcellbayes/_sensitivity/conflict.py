@@ -27,6 +27,8 @@ _LEAST_NARROWING = 0.25
 _DISTORTED = 2.0  # posterior standard deviations
 _STATED_IN_HOURS = ("hours_to_first_division", "division_hours")
 _PROBABILITIES = ("gamma", "delta", "alpha", "m", "rho")
+# Where one of these is next to nothing, how small it is changes no result.
+_MAY_VANISH = r"^noise_|_width$|^(?:cycle_spread|onset_lag|nonresponder_odds)$"
 _ITERATIONS, _STEP = 30, 1e-4
 
 
@@ -44,8 +46,11 @@ def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
     # If the truth were drawn from the prior, the shift would have mean zero and a variance equal to the narrowing.
     in_tail = np.abs(shift) > FAR * np.sqrt(np.maximum(narrowing, _LEAST_NARROWING))
     in_tail &= ~_at_a_bound(base, prior, shift)
-    in_tail &= (names != "noise_harvest_profile") | (shift > 0)  # its prior is meant to err on the large side
+    vanishes = names.str.contains(_MAY_VANISH) & (shift < 0) & (logarithm(prior).std(axis=0) > _TIGHT)
+    in_tail &= ~vanishes
     stated = names.isin(posterior.parameters().indexes["parameter"]) | names.map(family).isin(_STATED_IN_HOURS)
+    net = posterior.spec.network  # what a timer replaces has no prior of its own
+    stated &= ~names.isin(["gamma[0]", "delta[0]"] * net.onset_timer + ["death_wave_half_life"] * net.death_timer)
     knowable = ~names.isin(undetermined(posterior))
     # No prior was chosen for the other quantities, so they can share a conflict but not start one.
     in_tail &= stated | (knowable & (in_tail & stated).any())

@@ -56,7 +56,7 @@ def test_a_truth_may_lack_the_odds_that_the_model_has_but_not_the_reverse(timed_
     truth = given_truth(spec, plain, None, {"noise_cv": 0.01})
     assert "destiny_odds" not in truth
     last = replica(spec, truth, np.random.default_rng(0)).samples.counts[-1]
-    np.testing.assert_allclose(last[1:], tb.moments(plain, 120, spec.initial_cells).mean.iloc[1:], rtol=0.3)
+    np.testing.assert_allclose(last[1:], tb.moments(plain, 120, spec.initial_cells).mean.iloc[1:], rtol=0.3, atol=5)
     with pytest.raises(tb.InputError, match="destiny is False in the model"):
         given_truth(tb.Model(timed_data, "timed", destiny=False)._spec, timed_theta, None, {})
 

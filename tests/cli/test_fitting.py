@@ -36,7 +36,17 @@ def test_fit_writes_its_files_and_predict_reads_them(counts, tmp_path, capsys):
     assert main(["predict", str(out / "fit.nc"), "--times", "48,72"]) == 0
     printed = capsys.readouterr()
     table = pd.read_csv(io.StringIO(printed.out))
-    assert list(table.columns) == ["time_h", "compartment", "generation", "frequency", "lower", "upper"]
+    assert list(table.columns) == [
+        "time_h",
+        "compartment",
+        "generation",
+        "frequency",
+        "lower",
+        "upper",
+        "cells",
+        "cells_lower",
+        "cells_upper",
+    ]
     assert table.groupby("time_h")["frequency"].sum().to_dict() == pytest.approx({48: 1, 72: 1})
     assert "NOT CONVERGED" in printed.err
 

@@ -31,7 +31,7 @@ FACTORS = {
     "T(IL2,'yes')": groups("IL2", "yes", "no"),
     "drug": groups("drug", "no", "yes"),
     "T(drug, ref='yes')": groups("drug", "yes", "no"),
-    "genotype": groups("genotype", "KO", "WT", "het"),
+    "genotype": groups("genotype", "het", "KO", "WT"),
     "T(genotype,'WT')": groups("genotype", "WT", "KO", "het"),
     "C(dose)": groups("dose", 0, 3, 10),
     "T(dose, 10)": groups("dose", 10, 0, 3),

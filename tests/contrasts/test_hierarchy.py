@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from tcellbayes._contrasts.evidence import differs
 from tcellbayes._contrasts.hierarchy import Problem, solve
 from tcellbayes._contrasts.measurements import without_prior
-from tcellbayes._contrasts.multiplicity import differs
 
 GROUPS = np.column_stack([np.ones(12), np.repeat([0, 1], 6)])
 

@@ -130,7 +130,7 @@ def test_organs_of_one_animal_stay_together(tmp_path):
 @pytest.mark.parametrize(
     ("times", "labels", "columns"),
     [
-        ([60], {"Donor": "D1", "Dose": [0, 10, None]}, ["Donor", "Dose"]),
+        ([60], {"Donor": "D1", "Dose": [0, 10, None]}, ["condition", "Donor", "Dose"]),
         ([60], {"condition": "WT", "Dose": [0, 10, None], "Dilution": 1}, ["condition", "Dose", "sheet_Dilution"]),
         ([48, 72], {"Genotype": "WT", "Dose": [0, 10, 0, 10, None], "Sex": "f"}, ["condition", "sheet_Dose", "Sex"]),
         ([48, 72], {"Genotype": ["WT", "KO", "WT", "KO", None]}, ["condition"]),

@@ -1,12 +1,9 @@
-"""The other kernels and their adjoints are tested in test_density.py, and against the plain graph in tests/model."""
-
 import numpy as np
 import pytest
 
 import tcellbayes as tb
 from tcellbayes._density.coordinates import Coordinates
-from tcellbayes._density.preconditioner import Frame
-from tcellbayes._kernels.coordinates import constrain, constrain_adjoint
+from tcellbayes._density.preconditioner import Preconditioner
 
 MODELS = [
     ("network", {}),
@@ -19,31 +16,28 @@ MODELS = [
 @pytest.fixture(params=MODELS, ids=str)
 def case(request, data):
     spec = tb.Model(data, request.param[0], **request.param[1])._spec
-    coordinates, rng = Coordinates(spec), np.random.default_rng(0)
+    coordinates, rng = Coordinates(spec.priors, spec.totals), np.random.default_rng(0)
     free = [{prior.name: prior.draw(1, rng)[0] for prior in spec.priors} for _ in range(300)]
-    points = np.array([coordinates.unconstrain(one) for one in free])
-    return coordinates, free, points, Frame.identity(coordinates.size).refined(points)
+    return coordinates, free, np.array([coordinates.unconstrain(one) for one in free])
 
 
 def test_points_and_free_variables_translate_both_ways(case):
-    coordinates, free, points, frame = case
+    coordinates, free, points = case
     for name, found in coordinates.constrain(points).items():
         np.testing.assert_allclose(found, [one[name] for one in free], rtol=1e-6)
-    flat = constrain(frame.locate(points[0]), *frame, coordinates.blocks)[0]
-    for name, found in coordinates.unpack(flat)[0].items():
-        np.testing.assert_allclose(found, free[0][name], rtol=1e-6)
 
 
-def test_the_log_jacobian_and_the_adjoint_match_finite_differences(case):
-    coordinates, _, points, frame = case
-    offsets, arguments = [], (*frame, coordinates.blocks)
-    for z in frame.locate(points[:3]):
-        outputs = constrain(z.copy(), *arguments)
+def test_the_log_jacobians_match_finite_differences(case):
+    coordinates, _, points = case
+    preconditioner, offsets = Preconditioner.identity(coordinates.size).refined(points), []
+
+    def flat(z):
+        return np.hstack([x.reshape(len(z), -1) for x in coordinates.constrain(preconditioner.place(z)).values()])
+
+    for z in preconditioner.locate(points[:3]):
         steps = 1e-6 * np.eye(len(z))
-        slopes = np.array([constrain(z + h, *arguments)[0] - constrain(z - h, *arguments)[0] for h in steps]) / 2e-6
+        slopes = (flat(z + steps) - flat(z - steps)) / 2e-6
+        stated = coordinates.with_jacobian(preconditioner.place(z))[1] + preconditioner.log_jacobian(z)
         # A simplex's redundant coordinate only multiplies this volume by a constant.
-        offsets.append(np.log(np.abs(np.diag(np.linalg.qr(slopes[:, :-1].T)[1]))).sum() - outputs[0][-1])
-        weights = np.random.default_rng(1).normal(size=len(outputs[0])) / np.maximum(np.abs(outputs[0]), 1)
-        (gradient,) = constrain_adjoint(z.copy(), *arguments, *outputs, weights)
-        np.testing.assert_allclose(gradient, slopes @ weights, rtol=1e-5, atol=1e-6)
+        offsets.append(np.log(np.abs(np.diag(np.linalg.qr(slopes.T)[1]))).sum() - stated)
     assert np.ptp(offsets) < 1e-4

@@ -1,5 +1,6 @@
 """Runs a notebook in a scratch folder. As a script, it refreshes the outputs that the notebooks show."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -16,6 +17,8 @@ def execute(path, parameters=None):
     for cell in notebook.cells:
         if parameters and "parameters" in cell.metadata.get("tags", ()):
             cell.source = parameters
+    if (real := Path(__file__).parents[3] / "shared" / "data" / "ruhle2023" / "tidy.csv").is_file():
+        os.environ.setdefault("RUHLE2023", str(real.resolve()))
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": folder}}).execute()
     return notebook

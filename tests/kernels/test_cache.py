@@ -16,7 +16,7 @@ from tcellbayes._kernels.compiling import c_function, kernel
 def half(x):
     return x / 2
 
-@c_function(types.float64(types.float64))
+@c_function(types.float64, returns=types.float64)
 def third(x):
     return x / 3
 """

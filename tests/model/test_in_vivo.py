@@ -5,6 +5,7 @@ import pytest
 
 import tcellbayes as tb
 from tcellbayes._posterior.summary import Interval
+from tcellbayes._process.parameters import as_parameters
 from tcellbayes._report.pages import display_tables
 from tcellbayes._report.tables import Tables
 
@@ -45,7 +46,7 @@ def test_the_ratio_and_a_stated_recovery_give_the_true_values(slower_outside, tm
 
 
 def test_without_organs_in_vivo_is_timed_and_says_so(timed_data, caplog):
-    assert tb.Model(timed_data, "in_vivo").settings == tb.Model(timed_data, "timed").settings
+    assert repr(tb.Model(timed_data, "in_vivo")) == repr(tb.Model(timed_data, "timed", step=4, phases=6))
     assert "no organs" in caplog.text
 
 
@@ -79,13 +80,15 @@ def test_known_values_of_every_option_survive_the_way_through_a_model(data):
         name: x[0]
         for name, x in spec.values({p.name: p.draw(1, np.random.default_rng(0)) for p in spec.priors}).items()
     }
-    parameters = spec.parameters(values)
+    parameters = as_parameters(spec.network, values)
     assert parameters._network() == spec.network
     for name, found in parameters._values().items():
         np.testing.assert_allclose(found, values[name])
 
 
 def test_only_with_organs_may_the_odds_of_the_time_course_vanish(data, timed_data):
-    animals, culture = (tb.Model(x, "timed").settings["priors"] for x in (data, timed_data))
+    animals, culture = (
+        tb.Model(x, stop=True, destiny=True, nonresponders=True).settings["priors"] for x in (data, timed_data)
+    )
     assert animals["destiny_odds"][0] < 0.01 < culture["destiny_odds"][0]
     assert animals["nonresponder_odds"][0] < 0.001 < culture["nonresponder_odds"][0]

@@ -6,10 +6,10 @@ from tcellbayes._model.settings import Settings, load_settings
 
 
 def test_presets_are_as_documented():
-    assert load_settings("network") == Settings()
+    assert load_settings("network") == Settings(bounded_noise=True)
     paper, timed = load_settings("paper"), load_settings("timed")
     assert (paper.covariance, paper.noise, paper.totals) == ("paper", "none", False)
-    assert (timed.curves, timed.phases, timed.pooled_last_gate) == (("onset", "stop", "death_wave"), 3, True)
+    assert (timed.curves, timed.phases, timed.pooled_last_gate) == (("onset", "stop", "death_wave"), 8, True)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -36,7 +36,7 @@ def test_a_file_builds_on_its_base_and_keywords_on_the_file(tmp_path, encoding):
         ("[priors]\nfates = [1, 2]", r"priors.fates is \[1, 2\]; give three"),
         ("[priors]\nnoise_cv = [0.5, 0.1]", "lower end first"),
         ("[priors.m]\nfirst = [1, 2]", "use generation numbers"),
-        ("format = 3", "newer release"),
+        ("format = 4", "newer release"),
         ("base = 'mine'", "base is 'mine'"),
         ("", "is empty"),
     ],

@@ -42,15 +42,17 @@ def test_acquired_events_set_the_counting_noise(data):
     table = data.to_frame()
     table["events"] = table["count"] / np.where(table["compartment"] == "spleen", 50, 2)
     spec = tb.Model(table, noise="estimated")._spec
-    per_event = spec.design.panels.counting[spec.design.panel_of] * spec.samples.counts.sum(axis=1, keepdims=True)
+    per_event = spec.design.counting[spec.design.panel_of] * spec.samples.counts.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(per_event, np.tile([2] * 4 + [50] * 3 + [2] * 3, (12, 1)))
 
 
 def test_fractions_and_percentages_are_the_same_data(data):
     table = data.to_frame()
     table["count"] /= table.groupby(["time_h", "replicate", "compartment"])["count"].transform("sum")
-    fractions, percentages = (tb.Model(table.assign(count=table["count"] * k))._spec.design for k in (1, 100))
-    np.testing.assert_allclose(fractions.arrays[2], percentages.arrays[2])
+    fractions, percentages = (tb.Model(table.assign(count=table["count"] * k))._spec.design.tubes for k in (1, 100))
+    for first, second in zip(fractions.panels, percentages.panels, strict=True):
+        for name in ("pseudo", "trace", "counting", "floor", "zeros", "family"):
+            np.testing.assert_allclose(getattr(first, name), getattr(second, name))
     np.testing.assert_allclose(fractions.observed(), percentages.observed(), atol=1e-10)
 
 

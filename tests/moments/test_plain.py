@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 import pytest
 
 import tcellbayes as tb
-from tcellbayes._moments.plain import state_moment_graph, state_moments
+from tcellbayes._moments.plain import gated_moments, state_moment_graph
 from tests.processes import interpreted
 
 REFERENCE = tb.Parameters(
@@ -153,6 +153,6 @@ def test_the_graph_gives_every_state_at_every_step(theta, covariance):
     graph = state_moment_graph(theta._network(), symbols, 6, covariance)
     mean, cov = interpreted(list(symbols.values()), list(graph))(*values.values())
     for step in (0, 3, 6):
-        wanted = state_moments(theta._network(), values, 4 * step, covariance)
+        wanted = gated_moments(theta._network(), values, 4 * step, covariance, np.eye(len(mean[0])))
         np.testing.assert_allclose(mean[step], wanted[0])
         np.testing.assert_allclose(cov[step], wanted[1], atol=1e-14)

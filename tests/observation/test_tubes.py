@@ -37,7 +37,7 @@ def test_the_events_behind_cell_numbers_are_found_where_they_show(decimals):
 
 def test_the_jacobian_turns_the_density_into_one_of_frequencies_and_log_total(data):
     spec = tb.Model(untidy(data), totals=True)._spec
-    for panel in (panel for panel in spec.design.panels if len(panel.samples)):
+    for panel in (panel for panel in spec.design.tubes.panels if len(panel.samples)):
         counts = spec.samples.counts[panel.samples[0], panel.bins]
 
         def observed(x, panel=panel):
@@ -47,7 +47,9 @@ def test_the_jacobian_turns_the_density_into_one_of_frequencies_and_log_total(da
 
         at = np.append(counts[:-1] / counts.sum(), np.log(counts.sum()))
         slopes = [(observed(at + h) - observed(at - h)) / 2e-9 for h in 1e-9 * np.eye(len(at))]
-        assert np.linalg.slogdet(slopes)[1] == pytest.approx(spec.design.log_jacobians[panel.samples[0]], abs=1e-3)
+        assert np.linalg.slogdet(slopes)[1] == pytest.approx(
+            spec.design.tubes.log_jacobians[panel.samples[0]], abs=1e-3
+        )
 
 
 def test_each_tube_is_weighed_by_its_own_events_and_its_gates_uncertainty(data):
@@ -55,7 +57,7 @@ def test_each_tube_is_weighed_by_its_own_events_and_its_gates_uncertainty(data):
     few = table.eval("time_h == 48 and replicate == '1' and compartment == 'spleen'")
     table = table.assign(events=table["count"] * np.where(few, 0.01, 0.5), count_sd=0.2 * table["count"] * few)
     usual, scarce = sorted(
-        (x for x in tb.Model(table)._spec.design.panels if x.harvest == 2), key=lambda x: -len(x.samples)
+        (x for x in tb.Model(table)._spec.design.tubes.panels if x.harvest == 2), key=lambda x: -len(x.samples)
     )
     assert (len(usual.samples), len(scarce.samples)) == (3, 1)
     np.testing.assert_allclose(scarce.counting / usual.counting, np.where(usual.organ == 1, 50, 1), rtol=0.25)

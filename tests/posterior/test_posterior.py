@@ -35,7 +35,17 @@ def test_death_is_prior_driven_without_totals_and_rho_is_not(fit):
 
 def test_predictions_cover_new_animals_at_a_new_time(fit, theta):
     table = fit.predict([39.5], prob=0.9)
-    assert list(table.columns) == ["time_h", "compartment", "generation", "frequency", "lower", "upper"]
+    assert list(table.columns) == [
+        "time_h",
+        "compartment",
+        "generation",
+        "frequency",
+        "lower",
+        "upper",
+        "cells",
+        "cells_lower",
+        "cells_upper",
+    ]
     assert table["frequency"].sum() == pytest.approx(1)
     counts = tb.simulate(theta, [39.5], 300, 1e4, seed=7, noise_cv=0.1).to_frame()["count"].to_numpy().reshape(300, -1)
     new = counts / counts.sum(axis=1, keepdims=True)
@@ -53,7 +63,9 @@ def test_a_wrong_model_is_called_out_although_its_noise_absorbs_the_miss():
         onset=(20, 0.05),
     )
     data = tb.simulate(lock_step, [24, 36, 48, 64], 3, 1e4, seed=1, noise_cv=0.05)
-    wrong = tb.Model(data, initial_cells=1e4).sample(100, tune=160, chains=2, seed=1, starts=3, progress=False)
+    wrong = tb.Model(data, initial_cells=1e4, bounded_noise=False).sample(
+        100, tune=160, chains=2, seed=1, starts=3, progress=False
+    )
     assert wrong.table("misfit")["coverage_90"].mean() > 0.8
     assert not wrong.verdict.fits
     assert all(words in wrong.verdict.fit for words in ("MISSES", "absorbed", '"timed" preset'))
@@ -69,7 +81,7 @@ def test_where_nothing_divides_the_data_do_not_determine_division_or_later_death
     resting = tb.Parameters([0.98] * 5, [0] * 5, step=2, phases=3, pooled_last_gate=True)
     data = tb.simulate(resting, [0, 24, 48, 72], 3, 1e4, seed=1, noise_spill=0.005, noise_total=0.1, noise_counting=2)
     fit = tb.Model(data, "timed").sample(150, tune=320, chains=2, seed=1, starts=3, progress=False)
-    assert not fit.summary().loc["alpha[0]", "prior_driven"]
+    assert not fit.findings().loc["death_share", "prior_driven"]
     assert fit.summary().loc["noise_stray", "upper"] < 2e-4  # the later gates are empty
     assert fit.summary().loc[["stop_median", "stop_width", "alpha[4]", "gamma[2]"], "prior_driven"].all()
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy import stats
 
 import tcellbayes as tb
 from tcellbayes._process.outcomes import SOURCE, outcome_table
@@ -47,9 +48,16 @@ def test_outcomes_and_death_sum_to_one(theta):
         ratios = [(theta.organ_ratios or {}).get(place, theta.outside or (1, 1))[1] for place, _ in table.labels()]
         survival = survival ** np.where(table.places > 0, ratios, 1)
         if theta.death_wave:
-            median, width, half_life = theta.death_wave
+            median, width, *half_life = theta.death_wave
             width = np.hypot(width, theta.smooth_curves * 0.2 * theta.step / median)
             level = 1 / (1 + (median / ((step + 0.5) * theta.step)) ** (1 / width))
-            survival = survival * 0.5 ** (level * theta.step / half_life)
+            before, after = stats.lognorm(width * 4 / np.sqrt(2 * np.pi), scale=median).sf(
+                np.array([step, step + 1]) * theta.step
+            )
+            survival = survival * (after / before if theta.death_timer else 0.5 ** (level * theta.step / half_life[0]))
+        if theta.plating:
+            odds, lasting = theta.plating[0], 0.5 ** (theta.step / theta.plating[1])
+            survival[table.network.states_of(0) - 1] *= lasting
+            survival[0] *= 1 if step else (1 + odds * lasting) / (1 + odds)
         assert probabilities.min() >= 0
         np.testing.assert_allclose(np.bincount(table.rows[:, SOURCE], probabilities), survival)

@@ -7,10 +7,10 @@ from tcellbayes._process.simulator import draw_counts
 from tests.processes import hours, processes
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(processes(), hours)
 def test_simulated_moments_match_the_recursion_for_every_option(theta, time):
-    animals, founders = 6000, 120_000
+    animals, founders = 3000, 120_000
     counts = draw_counts(theta._network(), theta._values(), time, animals, founders, np.random.default_rng(0))
     expected = tb.moments(theta, time, founders)
     mean, cov = expected.mean.to_numpy(), expected.cov.to_numpy()

@@ -105,4 +105,7 @@ def test_a_time_beyond_the_last_harvest_is_only_a_bound():
 
 def test_a_fit_finds_the_simulated_values(timed_fit, timed_theta):
     table, truth = timed_fit.findings(), found(timed_theta, 120)
-    np.testing.assert_allclose(table["median"], [truth[name] for name in table.index], rtol=0.12)
+    true = np.array([truth[name] for name in table.index])
+    assert ((table["lower"] <= true) & (true <= table["upper"])).all()
+    firm = ~table.index.isin(["lost_at_plating", "divided_share"])  # these hang on the counts of two harvests
+    np.testing.assert_allclose(table["median"][firm], true[firm], rtol=0.12)

@@ -13,7 +13,7 @@ import tcellbayes as tb
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._refits.jobs import Job, run_jobs
 from tcellbayes._refits.store import Store, study_options
-from tcellbayes._sampler import sampling
+from tcellbayes._sampler import fitting
 from tcellbayes._sampler.options import SamplerOptions
 
 QUICK = {"draws": 20, "tune": 40, "chains": 2, "starts": 1}
@@ -22,7 +22,7 @@ OPTIONS = SamplerOptions(seed=1, **QUICK)
 
 @pytest.fixture(scope="module")
 def quick(model):
-    return sampling.sample(model._spec, OPTIONS)
+    return fitting.sample(model._spec, OPTIONS)
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def sampler(monkeypatch, quick):
         return Posterior(spec, quick.idata.copy(), run)
 
     sample.seeds, sample.raises, sample.interrupts = [], [], []
-    monkeypatch.setattr(sampling, "sample", sample)
+    monkeypatch.setattr(fitting, "sample", sample)
     return sample
 
 
@@ -103,7 +103,7 @@ def test_a_fit_of_the_first_release_is_reused_only_by_its_own_likelihood(tmp_pat
     options = SamplerOptions(**{name: x for name, x in old._posterior.run.items() if name in asdict(OPTIONS)})
     monkeypatch.setattr(Job, "own_options", options)
     assert reused(run_jobs(jobs(tb.Model(old.data, **old.settings), "a"), out=tmp_path)) == [True]
-    monkeypatch.setattr(sampling, "sample", lambda *_, **__: old._posterior)
+    monkeypatch.setattr(fitting, "sample", lambda *_, **__: old._posterior)
     monkeypatch.setattr("tcellbayes._posterior.storage.save", lambda *_: None)
     other = tb.Model(old.data, **old.settings | {"noise": "none"})
     assert reused(run_jobs(jobs(other, "a"), out=tmp_path)) == [False]

@@ -17,7 +17,7 @@ from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._refits.jobs import Job, run_jobs
 from tcellbayes._report.pages import overview
-from tcellbayes._sampler import sampling
+from tcellbayes._sampler import fitting
 from tcellbayes._sampler.options import SamplerOptions
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -46,7 +46,7 @@ def sampled(monkeypatch, fit, digested):
         groups = dict.fromkeys(fit.idata.children, xr.Dataset({"x": (("chain", "draw"), [[len(seeds)]])}))
         return Posterior(spec, xr.DataTree.from_dict(groups), fit._posterior.run | asdict(options))
 
-    monkeypatch.setattr(sampling, "sample", sample)
+    monkeypatch.setattr(fitting, "sample", sample)
     monkeypatch.setattr(Posterior, "convergence", digested.convergence)
     monkeypatch.setattr(Posterior, "verdict", digested.digest.verdict)
     monkeypatch.setattr(Posterior, "summary", lambda *_: digested.summary)

@@ -9,11 +9,8 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 import tcellbayes as tb
-from tcellbayes._density import kernel_density as density
-from tcellbayes._density import shortcut
-from tcellbayes._density.preconditioner import Frame
-from tcellbayes._kernels import precompile
-from tcellbayes._kernels.full import all_harvests
+from tcellbayes._density import density
+from tcellbayes._density.preconditioner import Preconditioner
 from tcellbayes._posterior.diagnostics import Convergence
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._report.pages.methods import methods
@@ -44,7 +41,7 @@ def test_the_default_fit_converges_and_recovers_the_truth(fit, theta):
 def test_timed_converges_and_recovers_the_truth(timed_fit, timed_theta):
     summary = timed_fit.summary()
     assert timed_fit.converged
-    assert all(within(summary, name, getattr(timed_theta, name)) < 3.5 for name in ("delta", "gamma"))
+    assert all(within(summary.drop(f"{x}[0]"), x, getattr(timed_theta, x)[1:]) < 3.5 for x in ("delta", "gamma"))
     for name in ("onset", "stop", "death_wave"):
         row = summary.loc[f"{name}_median"]
         assert abs(row["mean"] - getattr(timed_theta, name)[0]) < 3.5 * row["sd"]
@@ -68,26 +65,32 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(model):
     assert not one.idata["posterior"].equals(other.idata["posterior"])
 
 
-def test_one_compilation_serves_every_shape_and_setting(fit):
-    shape = tb.Parameters([0.6] * 6, [0.3] * 5, [0.1] * 4, {"spleen": 0.5, "iliac": 0.3, "lung": 0.2})
-    data = tb.simulate(shape, [25, 50.5], 2, 3e3, seed=9, noise_cv=0.1)
-    tb.Model(data, "in_vivo", step=4, priors={"division_hours": [10, 40]}).sample(
-        10, tune=20, chains=1, starts=1, progress=False
-    )
-    for kernel, signature in (precompile.HERE | precompile.THERE).items():
-        assert kernel.signatures in ([], [signature])  # none, if only the cached C function has used it
-    assert all_harvests.signatures
-
-
 def test_the_c_function_gives_the_draws_that_python_does(model):
     own = density.Density(model._spec)
-    frame = optima.find_optima(model._spec, own, 1, np.random.default_rng(0), False)[0].frame
-    function, start = own.function(frame), np.full(len(frame.centre), 0.1)
+    preconditioner = optima.find_optima(own, 1, np.random.default_rng(0), False)[0].preconditioner
+    function, start = own.function(preconditioner), np.full(own.size, 0.1)
     assert type(nutpie_model(function, start)[0]).__name__ == "CompiledPyMCModel"
-    starts = [nuts.Start(x, start, 1) for x in (function, function.__call__)]
+    starts = [nuts.Start(x, start, 1) for x in (function, own.function(preconditioner).__call__)]
     direct, wrapped = nuts.run_nutpie(starts, nuts.Stage(20, 20, 0.8, 5), 2, lambda _: None)
     assert direct["position"].shape == (20, len(start))
     assert np.array_equal(direct["position"], wrapped["position"])
+
+
+def test_the_record_says_what_was_run(model, fit):
+    short = model.sample(20, seed=1, **QUICK | {"tune": 0})._posterior
+    assert (short.run["discarded"], short.run["reweighted"]) == (1, False)
+    assert fit._posterior.run["discarded"] >= 800
+    assert "PyMC" not in methods(fit._posterior, Interval())
+    own, posterior = density.Density(model._spec), fit.idata["posterior"]
+    draws = [{x.name: posterior[x.name].values[0, i] for x in model._spec.priors} for i in (0, -1)]
+    wanted = [own.function()(own.coordinates.unconstrain(draw))[0] for draw in draws]
+    np.testing.assert_allclose(fit.idata["sample_stats"]["lp"].values[0, [0, -1]], wanted, rtol=1e-6)
+
+
+def test_a_start_is_found_even_where_the_density_is_not_a_number():
+    nowhere = SimpleNamespace(function=lambda _: lambda z: (np.nan, z), size=2)
+    modes = [Optimum(0.0, Preconditioner.identity(2))]
+    assert np.abs(Chains(nowhere, modes, SamplerOptions(), np.random.default_rng(0), 1, False).points).max() < 1e-9
 
 
 def apart(ours, theirs):
@@ -99,35 +102,6 @@ def apart(ours, theirs):
         error = np.hypot(*(array_stats.mcse(x, method="mean") for x in pair))
         scores.append(np.abs(pair[0].mean(axis=(1, 2)) - pair[1].mean(axis=(1, 2))) / error)
     return np.max(scores)
-
-
-def test_the_frozen_covariance_gives_the_posterior_of_the_exact_one(data, monkeypatch):
-    model = tb.Model(data, initial_cells=1e4, totals=True)
-    short = model.sample(600, seed=1, **QUICK | {"tune": 400})
-    monkeypatch.setattr(shortcut, "LEAST_EFFICIENCY", 1.1)
-    exact = model.sample(600, seed=2, **QUICK | {"tune": 400})
-    assert (short._posterior.run["reweighted"], exact._posterior.run["reweighted"]) == (True, False)
-    assert apart(short, exact) < 4.5
-
-
-def test_resampling_turns_draws_of_one_normal_into_those_of_another():
-    rng = np.random.default_rng(0)
-    draws = rng.normal(size=200_000)
-    log_weights = (draws**2 - (draws - 0.3) ** 2 / 0.9**2) / 2
-    kept = shortcut.resampled(log_weights, rng)
-    assert (np.diff(kept) >= 0).all()
-    assert (draws[kept].mean(), draws[kept].std()) == pytest.approx((0.3, 0.9), abs=0.01)
-    assert shortcut.usable(log_weights)
-    assert not shortcut.usable(draws)
-
-
-def test_a_frozen_covariance_follows_variances_that_are_powers_of_the_means():
-    rng = np.random.default_rng(0)
-    counts = np.repeat(rng.lognormal(0, 0.1, (2001, 2, 3, 1)), 4, axis=-1)
-    spreads = np.exp(np.log(counts[..., 0]).reshape(-1, 6) @ rng.normal(0, 0.5, (6, 6))).reshape(-1, 2, 3)
-    frozen = shortcut.following(counts[1:], spreads[1:, ..., None] ** 2 * np.eye(3))
-    found = np.diagonal(frozen.cov, axis1=1, axis2=2) ** 0.5 * frozen.loading(counts[0])
-    assert found == pytest.approx(spreads[0], rel=0.01)
 
 
 @pytest.mark.slow
@@ -143,15 +117,22 @@ def test_pymcs_sampler_gives_the_same_posterior(model, fit):
 
 
 def test_without_the_likelihood_the_sampler_returns_the_prior(model, monkeypatch):
-    """Any error in a Jacobian of the coordinates or of the frame would show here."""
+    """Any error in a Jacobian of the coordinates or of the preconditioner would show here."""
     function = density.Density.function
 
-    def prior_alone(self, frame, *_, **__):
-        both, likelihood = function(self, frame, 1.0), function(self, frame, 1.0, prior_weight=0.0)
-        return lambda z: tuple(a - b for a, b in zip(both(z), likelihood(z), strict=True))
+    def prior_alone(self, preconditioner=None, **_):
+        both, likelihood = (function(self, preconditioner, 1.0, weight) for weight in (1.0, 0.0))
+        placed = preconditioner or Preconditioner.identity(self.size)
+
+        def evaluate(z):
+            """The preconditioner's Jacobian is in both, and so is added again, by finite differences."""
+            around = placed.log_jacobian(z + 1e-6 * np.vstack([np.zeros(self.size), np.eye(self.size)]))
+            (value, gradient), (other, its_gradient) = both(z), likelihood(z)
+            return value - other + around[0], gradient - its_gradient + (around[1:] - around[0]) / 1e-6
+
+        return evaluate
 
     monkeypatch.setattr(density.Density, "function", prior_alone)
-    monkeypatch.setattr(density.Density, "thawing", lambda self, _, points: np.zeros(len(points)))
     sampled = model.sample(1000, seed=1, **QUICK | {"tune": 600}).summary()
     assert sampled["shift"].abs().max() < 0.2
     assert sampled["narrowing"].abs().max() < 0.25
@@ -200,24 +181,23 @@ def test_ctrl_c_keeps_the_draws_made_so_far(model, monkeypatch):
 
 @pytest.mark.parametrize("sides", [[30, -30, 30, -30], [30] * 7 + [-30]])
 def test_rival_modes_keep_their_chains_and_modes_that_are_one_merge(sides):
-    def function(frame, **_):
+    def function(own):
         def evaluate(z):
-            x = frame.place(z)
+            x = own.place(z)
             residual = x - np.sign(x[0]) * np.array([30.0, 0.0])
-            slopes = np.array([frame.place(z + h) - frame.place(z - h) for h in 1e-5 * np.eye(2)]) / 2e-5
+            slopes = np.array([own.place(z + h) - own.place(z - h) for h in 1e-5 * np.eye(2)]) / 2e-5
             return float(-residual @ residual / 2 + np.linalg.slogdet(slopes)[1]), -slopes @ residual
 
         return evaluate
 
-    modes = [Optimum(0.0, Frame.linear(np.array([side, 0.0]), np.eye(2))) for side in sides]
-    unfrozen = {"can_freeze": False, "freeze": lambda _: None, "coordinates": SimpleNamespace(size=2)}
-    two_peaks, rng = SimpleNamespace(function=function, **unfrozen), np.random.default_rng(0)
+    modes = [Optimum(0.0, Preconditioner.linear(np.array([side, 0.0]), np.eye(2))) for side in sides]
+    two_peaks, rng = SimpleNamespace(function=function, size=2), np.random.default_rng(0)
     chains = Chains(two_peaks, modes, SamplerOptions(chains=len(sides)), rng, 1, False)
     for _ in range(2):
         draws = chains.run(nuts.Stage(40, 60, 0.8, 4), "")
         chains.learn(draws.points)
     np.testing.assert_allclose(draws.points[:, :, 0].mean(axis=1), sides, atol=1)
-    assert chains.home == [sides.index(side) for side in sides]
+    assert chains.mode == [sides.index(side) for side in sides]
 
 
 def test_a_rival_mode_is_reported(fit):

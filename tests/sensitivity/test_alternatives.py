@@ -21,7 +21,8 @@ def test_built_in_alternatives_keep_each_priors_form_and_get_their_numbers(spec)
     for name, other in alternatives(spec, True).items():
         assert [(p.name, p.kind, p.shape) for p in other.priors] == [(p.name, p.kind, p.shape) for p in spec.priors]
         for before, after in zip(spec.priors, other.priors, strict=True):
-            np.testing.assert_allclose(after.numbers.ravel(), BUILT_IN[name](before).ravel(), rtol=1e-5, atol=1e-9)
+            wanted = before.numbers if before.name == "start_error" else BUILT_IN[name](before)
+            np.testing.assert_allclose(after.numbers.ravel(), wanted.ravel(), rtol=1e-5, atol=1e-9)
 
 
 def test_they_are_what_their_names_say(spec):

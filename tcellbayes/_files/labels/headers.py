@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -100,7 +101,7 @@ class Header:
             best = min(rank for rank, _ in ranked)
             cells = [cell for rank, cell in ranked if rank == best]
             if role == "condition" and best >= 0:
-                cells = [cell for _, cell in ranked]  # genotype and treatment together make a condition
+                cells = _not_repeated([cell for _, cell in ranked], body)  # genotype and treatment together make one
             elif len(cells) > 1 and role == "sample":
                 cells = cells[:1]
             elif len(cells) > 1 and (best >= 0 or role not in LABEL_ROLES[1:]):
@@ -114,6 +115,15 @@ class Header:
                 findings.note(f"The {what} in column {' and '.join(map(str, cells))}.")
             chosen[role] = cells
         return chosen
+
+
+def _not_repeated(cells: list[Cell], body: Sequence[Row]) -> list[Cell]:
+    """A column headed condition stands alone if the other columns of conditions are already joined in it."""
+    for whole in (cell for cell in cells if fold(cell.text) == "condition"):
+        parts = ((row[x.column].text, row[whole.column].text) for row in body for x in cells)
+        if all(not part or f" / {part} / ".casefold() in f" / {joined} / ".casefold() for part, joined in parts):
+            return [whole]
+    return cells
 
 
 def columns_option(role: str) -> str:

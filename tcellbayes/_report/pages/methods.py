@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 
+from tcellbayes._joint.posterior import JointPosterior
 from tcellbayes._model.specification import Specification
+from tcellbayes._moments.plain import FAMILIES
 from tcellbayes._observation.samples import within_compartments
 from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
+from tcellbayes._quantities.meanings import words_for
 
-_CURVES = {
-    "onset": "the onset of the first division",
-    "stop": "a stop of all division",
-    "death_wave": "a wave of extra death",
-    "egress": "the opening of egress",
-}
 _NOISE = {
     FULL: "plus estimated observation noise",
     INDEPENDENT: "plus estimated between-sample, counting and background noise",
@@ -22,6 +19,7 @@ _NOISE = {
 _POOLING = {
     "none": "Each generation had its own probabilities.",
     "partial": "The probabilities of divided generations were tied by a random walk on the logit scale.",
+    "trend": "The probabilities of divided generations followed a linear trend on the logit scale.",
     "shared": "All divided generations shared their probabilities.",
 }
 _REWEIGHTED = (
@@ -30,7 +28,12 @@ _REWEIGHTED = (
 
 
 def methods(posterior: Posterior, interval: Interval) -> str:
-    return " ".join([*_process(posterior.spec), *_likelihood(posterior.spec), *_sampling(posterior, interval)])
+    return " ".join([*process_and_likelihood(posterior.spec), *sampling(posterior, interval)])
+
+
+def process_and_likelihood(spec: Specification) -> list[str]:
+    """The last sentence is on the starting number."""
+    return [*_process(spec), *_likelihood(spec)]
 
 
 def _process(spec: Specification) -> list[str]:
@@ -43,27 +46,15 @@ def _process(spec: Specification) -> list[str]:
         f"response”), in which a cell dies, stays as it is or divides in each {net.step:g} h step."
     ]
     if net.organs:
-        transit = "estimated mean length" if net.variable_transit else f"{net.transit_steps * net.step:g} h"
-        leaving = "Divided cells, those of the last generation included," if net.last_gate_leaves else "Divided cells"
+        transit = "" if net.variable_transit else f" of {net.transit_steps * net.step:g} h"
         words.append(
-            f"{leaving} could leave {net.source}, and reached an organ after a transit of {transit}, during which "
-            "they went on dividing and dying."
-        )
-    if net.outside:
-        where = "in transit and in each organ" if net.zones > 2 else f"outside {net.source}"
-        words.append(
-            f"The odds of dividing and the rate of death {where} were estimated as ratios to those in {net.source}."
+            f"Divided cells could leave {net.source}, and reached an organ after a transit{transit}, during which they "
+            "went on dividing and dying."
         )
     if net.phases > 1:
-        skipped = ", of which the fastest cells could skip one" * net.short_cycles
-        words.append(f"A divided cell passed through {net.phases} phases before dividing again{skipped}.")
-    if settings.curves:
-        curves = "A logistic curve" if len(settings.curves) == 1 else "Logistic curves"
-        words.append(f"{curves} in log time described {_listed([_CURVES[name] for name in settings.curves])}.")
-    if net.destiny:
-        words.append("The stop acted by divided cells leaving the cycle and by their slowing, in an estimated ratio.")
-    if net.nonresponders:
-        words.append("An estimated share of the starting cells never divided.")
+        words.append(f"A divided cell passed through {net.phases} phases before dividing again.")
+    words += [option.sentence.format(**words_for(spec)) for option in settings.options]
+    words += [f"The parameter {name} was fixed at {value:g}." for name, value in settings.fixed.items()]
     last = "held all later generations, which went on dividing" if net.pooled_last_gate else "did not divide"
     return [*words, f"Generation {net.last_generation} {last}.", _POOLING[settings.pooling]]
 
@@ -72,16 +63,19 @@ def _likelihood(spec: Specification) -> list[str]:
     settings = spec.settings
     whole = "within each compartment" if within_compartments(spec.data) and spec.network.organs else "in each sample"
     covariance = "exact" if settings.covariance == "exact" or not spec.network.organs else "block-diagonal"
-    noise = _NOISE[settings.noise]
+    moments = f"mean and {covariance} covariance"
+    if settings.covariance == FAMILIES:
+        moments = "mean, an estimated variance for the scatter of families,"
     start = "estimated" if spec.initial_cells is None else f"{spec.initial_cells:,.0f} ({spec.initial_cells_origin})"
+    erring = any(prior.name == "start_error" for prior in spec.priors)
     return [
         f"The frequencies {whole} were given a multivariate normal likelihood by the delta method, with the "
-        f"process's mean and {covariance} covariance {noise}.",
+        f"process's {moments} {_NOISE[settings.noise]}.",
         *[_full_noise(spec)] * (settings.noise == FULL),
         "Each sample's total cell number was given a log-normal likelihood."
         if spec.totals
         else "Total cell numbers were not fitted, so the overall level of death rests on the prior.",
-        f"The starting cell number was {start}.",
+        f"The starting cell number was {start}{', and could err like a harvest' * erring}.",
     ]
 
 
@@ -96,17 +90,28 @@ def _full_noise(spec: Specification) -> str:
     )
 
 
-def _sampling(posterior: Posterior, interval: Interval) -> list[str]:
+def sampling(posterior: Posterior | JointPosterior, interval: Interval) -> list[str]:
     run, (chains, draws), found = posterior.run, posterior.shape, posterior.convergence
     versions = run["versions"]
-    software = [f"PyMC {versions['pymc']}"] + [f"nutpie {versions.get('nutpie')}"] * (run["sampler"] == "nutpie")
+    used_pymc = (
+        run["sampler"] == "pymc"
+        or posterior.spec.settings.engine == "plain"
+        or len(run.get("changes", ())) > run.get("joint", 0)
+    )
+    software = [f"PyMC {versions['pymc']}"] * used_pymc + [f"nutpie {versions.get('nutpie')}"] * (
+        run["sampler"] == "nutpie"
+    )
     thinned = f" (one in {run['thinning']} was kept)" if run.get("thinning", 1) > 1 else ""
-    kinds = dict.fromkeys(prior.kind.replace("LogNormal", "log-normal") for prior in posterior.spec.priors)
+    kinds = dict.fromkeys(
+        prior.kind.replace("LogNormal", "log-normal").replace("StudentT", "Student's t")
+        for prior in posterior.spec.priors
+    )
     return [
         f"Priors were {_listed(list(kinds))} distributions, as tabulated.",
         f"The posterior was sampled with the No-U-Turn sampler in tcellbayes {versions['tcellbayes']} "
         f"({', '.join(software)}; seed {run['seed']}): {chains} chain{'s' * (chains > 1)} of {draws:,} draws{thinned} "
-        f"after {run['tune']:,} warm-up iterations.",
+        f"after {run.get('discarded', run['tune']):,} iterations that were spent on warm-up or discarded.",
+        *run.get("changes", ()),
         *[_REWEIGHTED] * run.get("reweighted", False),
         f"The sampler {'converged' if found.passed else f'has {NOT_CONVERGED}'} ({found.figures}).",
         f"Estimates are posterior medians with {interval} credible intervals.",

@@ -13,8 +13,8 @@ from tcellbayes._quantities.predictive import compartment_bins
 from tcellbayes._report.pages import display_tables, sensitivity
 from tcellbayes._report.pages.methods import methods
 from tcellbayes._report.pages.page import Picture, Section, Table, Text, page_path, write_page
+from tcellbayes._report.plots import animals, diagram
 from tcellbayes._report.plots import data as data_plots
-from tcellbayes._report.plots import diagram
 from tcellbayes._report.plots import estimates as estimate_plots
 from tcellbayes._report.plots.svg import uncollected
 from tcellbayes._report.tables import Tables
@@ -31,6 +31,7 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: I
     folded = [
         Section("What the findings mean", display_tables.meanings(tables)),
         _data(tables),
+        *[_animals(tables) for _ in tables.spec.network.organs[:1]],
         Section("Errors, and how the data were used", display_tables.small_print(posterior)),
         _indices(tables),
         sensitivity.section(study),
@@ -90,6 +91,11 @@ def _data(tables: Tables) -> Section:
     )
 
 
+def _animals(tables: Tables) -> Section:
+    caption = "Recruited and migrated cells include their descendants. The times hold before any stop of division."
+    return Section("Where the cells are", [Picture(animals.whereabouts(tables), caption, "whereabouts")])
+
+
 def _parameters(tables: Tables) -> Section:
     arrows = "An arrow's width is the organ's share of the migrants; a hollow arrow is prior-driven."
     return Section(
@@ -134,7 +140,9 @@ def _indices(tables: Tables) -> Section:
         [
             f"{NOTATION} The names are FlowJo's; other programs give the same names to other ratios, so quote the "
             "formula. Death, migration and a last gate that holds several generations bias these indices, but not "
-            "the quantities above." + organs * bool(tables.spec.network.organs),
+            "the quantities above."
+            + organs
+            * (bool(tables.spec.network.organs) and not tables.spec.network.naive_pool),
             Picture(
                 data_plots.indices(tables), "Indices of the expected counts, and of each replicate's own.", "indices"
             ),

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
-from tcellbayes._process.parameters import RATIOS
+from tcellbayes._process.options import RATIOS
 from tcellbayes._report.pages.page import cell
 from tcellbayes._report.plots import style
 from tcellbayes._report.tables import Tables, of_family

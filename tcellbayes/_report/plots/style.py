@@ -3,7 +3,7 @@
 import io
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from tcellbayes._errors import NOT_CONVERGED
-from tcellbayes._model.specification import Specification
-from tcellbayes._quantities.meanings import generation_label
+
+if TYPE_CHECKING:  # the plots of peaks must not wait for the kernels
+    from tcellbayes._model.specification import Specification
 
 # Okabe and Ito's colours, which stay distinct under every common colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -128,10 +129,10 @@ def log_scale(ax: Axes, axis: str = "y", floor: float = 0) -> None:
     target.set_minor_locator(ticker.NullLocator())
 
 
-def generation_axis(ax: Axes, spec: Specification, first: int, last: int, most: int = 10) -> None:
+def generation_axis(ax: Axes, spec: "Specification", first: int, last: int, most: int = 10) -> None:
     """At most about that many ticks, counted back from the last generation, which may be a pooled gate."""
     ticks = range(last, first - 1, -max(1, round((last - first + 1) / most + 0.3)))
-    ax.set_xticks(ticks, [generation_label(spec, generation) for generation in ticks])
+    ax.set_xticks(ticks, [spec.network.generation_label(generation) for generation in ticks])
     ax.set(xlim=(first - 0.6, last + 0.6), xlabel="Generation")
 
 

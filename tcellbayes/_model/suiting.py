@@ -1,0 +1,139 @@
+"""Settings made to suit the data and each other, with a notice of each change, so that they say what is run."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tcellbayes._errors import InputError, suggest
+from tcellbayes._experiment.experiment import Experiment
+from tcellbayes._experiment.names import find_name
+from tcellbayes._model.prior_settings import DEFAULT_RANGES, HOURS, RANGES_WITH_ORGANS, Stated, validated
+from tcellbayes._model.settings import ESTIMATE, FOR_ORGANS, Settings
+from tcellbayes._moments.plain import FAMILIES
+from tcellbayes._observation.samples import Samples
+from tcellbayes._observation.terms import FULL
+from tcellbayes._process.cycles import LEAST_PHASES
+from tcellbayes._process.options import OPTIONS, ORGANS
+
+_MOST_STEPS, _LONGEST_STEP = 80, 4.0  # for `longer_steps`; the second in hours
+_NAIVE_ELSEWHERE = 0.01  # the share of the organs' cells that is undivided, above which naive cells recirculate
+_SPILT = {1: 0.05, 2: 0.005}  # from each of these generations on, the share of a harvest that spill and strays explain
+RESTING_PRIORS = validated({"nonresponder_odds": [1e4, 1e7]})
+_BLOCKED_PRIORS = validated({"m": [1, 1e6]})
+_USUAL_M = validated({"m": [0.5, 2]})["m"]  # that of the preset in_vivo
+
+
+def suited(data: Experiment, settings: Settings) -> tuple[Settings, list[str]]:
+    notices = []
+    if "initial_cells" in settings.fixed:
+        fixed = dict(settings.fixed)
+        settings = replace(settings, initial_cells=fixed.pop("initial_cells"), fixed=fixed)
+    if settings.longer_steps:
+        step = settings.step
+        while max(data.times) > _MOST_STEPS * step and step < _LONGEST_STEP:
+            step *= 2
+        if step > settings.step:
+            notices.append(
+                f"The harvests span {max(data.times):g} h, so steps are {step:g} h long. State step to choose."
+            )
+        settings = replace(settings, step=step, longer_steps=False)
+    if settings.naive_pool == "auto":
+        settings = replace(settings, naive_pool=_has_pool(data))
+    if not data.organs and (needless := settings.for_organs):
+        notices.append(f"These data have no organs, so the options that need them are off: {', '.join(needless)}.")
+        transit = Settings.transit if settings.variable_transit else settings.transit
+        settings = replace(settings, **FOR_ORGANS, transit=transit)
+    while conflict := next(_conflicts(data, settings), None):
+        name, value, reason = conflict
+        settings = replace(settings, **{name: value})
+        notices.append(f"{name} is {'off' if value is False else repr(value)}, since {reason}.")
+    if settings.naive_pool:
+        transit = settings.step if settings.transit == ESTIMATE else settings.transit
+        settings = replace(settings, transit=transit, plating_loss=False)
+        notices.append(
+            "The organs hold undivided cells, so naive cells are taken to recirculate, and the starting cells are "
+            f"those of the whole animal. None is lost at the start, and a migrant is in transit for {transit:g} h."
+        )
+    return replace(settings, recovery=_by_own_names(data, settings.recovery)), notices
+
+
+def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[Stated, str]]:
+    """Where the data show that something never happens, and the priors leave open why: new ones, and a notice.
+
+    Cells that never respond, an onset after the last harvest and a stop before the onset all give no division. A
+    sampler would wander between the three, so only the first is kept. It is the same with m and a late egress.
+    """
+    usual = [ranges["nonresponder_odds"] for ranges in (DEFAULT_RANGES, RANGES_WITH_ORGANS)]
+    free = settings.nonresponders and "nonresponder_odds" not in settings.fixed
+    if (
+        settings.onset_timer
+        and free
+        and settings.priors["nonresponder_odds"][:2] in usual
+        and _undivided(samples, samples.organ >= 0)
+    ):
+        yield (
+            RESTING_PRIORS,
+            (
+                "No harvest shows division, so next to no cells are taken to respond. State a prior on "
+                "nonresponder_odds to allow for later division."
+            ),
+        )
+    elif settings.naive_pool and settings.priors["m"] == _USUAL_M and _undivided(samples, samples.organ > 0):
+        yield (
+            _BLOCKED_PRIORS,
+            (
+                "The organs hold no divided cells, so next to none are taken to leave. State a prior on m to allow "
+                "that they would have left later."
+            ),
+        )
+
+
+def _undivided(samples: Samples, bins: np.ndarray) -> bool:
+    by_harvest = np.eye(len(samples.harvests))[samples.harvest_of].T @ np.nan_to_num(samples.frequencies) * bins
+    totals = by_harvest.sum(axis=1)
+    return all((by_harvest @ (samples.generation >= first) <= most * totals).all() for first, most in _SPILT.items())
+
+
+def _conflicts(data: Experiment, settings: Settings) -> Iterator[tuple[str, Any, str]]:
+    """Each setting that cannot act, the value that it gets instead, and why."""
+    for option in OPTIONS:
+        for needed in option.requires if getattr(settings, option.name) else ():
+            if needed != ORGANS and not getattr(settings, needed):
+                yield option.name, False, f"it needs {needed}"
+    if settings.covariance == FAMILIES and settings.noise != FULL:
+        yield "covariance", "exact", f'"{FAMILIES}" needs noise = "{FULL}"'
+    stated, own_priors = settings.priors, "the priors describe what it would replace"
+    first_stated = "first_division_hours" in stated or "0" in stated.get("fates", {}) or stated.keys().isdisjoint(HOURS)
+    for name, cannot, reason in (
+        ("cycle_clock", settings.phases < 2, "it needs two phases or more"),
+        ("short_cycles", settings.phases < LEAST_PHASES, f"it needs {LEAST_PHASES} phases or more"),
+        ("short_cycles", settings.cycle_clock, "cycle_clock allows short cycles already"),
+        ("onset_timer", first_stated, own_priors),
+        ("onset_timer", data.last_generation + settings.pooled_last_gate < 2, "only generation 0 divides"),
+        ("death_timer", "death_wave_half_life" in stated | settings.fixed, own_priors),
+        ("naive_pool", settings.covariance != FAMILIES, f'it needs covariance = "{FAMILIES}"'),
+    ):
+        if cannot and getattr(settings, name):
+            yield name, False, reason
+
+
+def _has_pool(data: Experiment) -> bool:
+    table = data.to_frame()
+    away = table[(table["compartment"] != data.source) & (table["time_h"] > 0)]
+    by_harvest = (
+        away.assign(naive=away["count"] * (away["generation"] == 0)).groupby("time_h")[["naive", "count"]].sum()
+    )
+    return bool(np.any(by_harvest["naive"] > _NAIVE_ELSEWHERE * by_harvest["count"]))
+
+
+def _by_own_names(data: Experiment, recovery: dict[str, Any]) -> dict[str, Any]:
+    compartments, named = (data.source, *data.organs), {}
+    for stated, share in recovery.items():
+        if (name := find_name(stated, compartments)) is None:
+            raise InputError(
+                f"recovery names {stated!r}, which {data.origin} does not have. {suggest(stated, compartments)}"
+            )
+        named[name] = share
+    return named

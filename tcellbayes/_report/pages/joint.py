@@ -1,0 +1,104 @@
+"""The page of a joint fit."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from tcellbayes._joint.results import ADDITIVITY, LABELS, Results
+from tcellbayes._quantities.courses import curves_of
+from tcellbayes._report.pages import display_tables
+from tcellbayes._report.pages.display_tables import with_interval
+from tcellbayes._report.pages.methods import process_and_likelihood, sampling
+from tcellbayes._report.pages.page import Picture, Section, Table, Text, page_path, write_page
+from tcellbayes._report.plots import joint as plots
+from tcellbayes._report.plots.courses import in_groups
+from tcellbayes._report.plots.svg import uncollected
+
+_MOST_OPEN = 8  # terms whose sentences stand open
+_TOGETHER = 6  # combinations in one figure
+
+
+@uncollected()
+def write_joint(results: Results, path: str | os.PathLike[str]) -> Path:
+    path, posterior, spec, interval, verdict = (
+        page_path(path),
+        results.posterior,
+        results.spec,
+        results.interval,
+        results.verdict,
+    )
+    curves = {name: curves_of(member, interval) for name, member in posterior.members.items()}
+    sentences = [Text(text, lead) for lead, text in results.sentences()]
+    grades = (
+        f"An effect is clear if it lies outside wider intervals that hold all effects at once with probability "
+        f"{100 * interval.prob:g}%, and likely if only its own interval excludes 1. One experiment says nothing of "
+        "variation between donors or days."
+    )
+    checks: list[str | Text] = [
+        Text(verdict.convergence, tone="good" if verdict.converged else "bad"),
+        Text(verdict.fit, tone="good" if verdict.fits else "bad"),
+        verdict.determined,
+        *(Text(notice, tone="small") for notice in verdict.notices),
+    ]
+    sections = [
+        Section("What each treatment changes", sentences, folded=len(sentences) > _MOST_OPEN),
+        Section("Levers", [Picture(plots.levers(results), grades, "levers")]),
+        Section("Verdict", checks),
+        Section("Courses", [Picture(figure, name="courses") for figure in in_groups(curves, interval)]),
+        *_combinations(results, curves),
+        Section("The levers in numbers", [Table(_levers(results))], folded=True),
+        Section("Effects on the findings", list(_effects(results)), folded=True),
+        Section("Methods", [_methods(results)], folded=True),
+    ]
+    subtitle = f"{len(spec.names)} conditions of {spec.data._name}. Factors are medians with {interval} intervals."
+    return write_page(path, "Joint fit", sections, subtitle=subtitle, converged=verdict.converged)
+
+
+def _combinations(results: Results, seen: dict) -> Iterator[Section]:
+    rows = results.combinations()
+    expected = {name: curves_of(results.posterior.of_row(row, name), results.interval) for name, row in rows.items()}
+    groups = [list(expected)[first : first + _TOGETHER] for first in range(0, len(expected), _TOGETHER)]
+    if pictures := [
+        Picture(plots.combinations({x: expected[x] for x in some}, seen), name="combinations") for some in groups
+    ]:
+        tested = any(":" in term for term in results.spec.terms)
+        untested = "The formula has no interaction, so the combinations helped to estimate the single effects."
+        yield Section("Do they add up?", [ADDITIVITY, *[untested] * (not tested), *pictures])
+
+
+def _levers(results: Results) -> pd.DataFrame:
+    table, moved = results.levers, results.sensitivity.filter(like="ratio_prior")
+    columns = {
+        "heading": [Text("", name) for name in table["compares"]],
+        "Lever": table["lever"].map(LABELS),
+        "Factor": with_interval(table["ratio"], table["ratio_lower"], table["ratio_upper"]),
+        "Evidence": table["evidence"],
+        "Weaker prior": moved.iloc[:, 0],
+        "Stronger prior": moved.iloc[:, 1],
+        "prior_driven": table["prior_driven"],
+    }
+    order = table["term"].map(results.spec.terms.index).argsort(kind="stable")
+    return results.labelled(pd.DataFrame(columns).iloc[order].reset_index(drop=True))
+
+
+def _effects(results: Results) -> Iterator[Table]:
+    for term, rows in results.effects.groupby("term", sort=False):
+        shown = display_tables.contrasts(results.labelled(rows.droplevel("term")), ("Finding", "Reference", "With it"))
+        yield Table(shown, f"{results.spec.matrices.describe(str(term))}.")
+
+
+def _methods(results: Results) -> str:
+    spec, posterior = results.spec, results.posterior
+    shared = f" The levers {', '.join(spec.share)} were held equal." * bool(spec.share)
+    plate = " Part of the error in cell numbers was common to a harvest." * spec.totals
+    paired = " An animal's take, pace and recoveries were common to its populations." * spec.paired
+    joint = (
+        f"The {len(spec.names)} conditions were fitted together. They shared one baseline and the noise terms. The "
+        f"terms of {spec.matrices.formula.text} multiplied the levers {', '.join(spec.levers)}, under priors "
+        f"that have long tails and shrink towards no effect, and each condition had small departures of its own."
+        f"{shared}{plate}{paired} For each condition:"
+    )
+    words = process_and_likelihood(spec.reference)[:-1]
+    return " ".join([joint, *words, *sampling(posterior, results.interval)])
