@@ -98,7 +98,7 @@ class Coordinates:
             jacobians.append(xp.log(alive))
         for name, shape in self._shapes.items():
             if name != "fates" and len(shape) != 1:
-                free[name] = free[name][..., np.arange(int(np.prod(shape))).reshape(shape)]
+                free[name] = free[name][..., np.arange(int(np.prod(shape))).reshape(shape) if shape else 0]
         return {name: free[name] for name in self._shapes}, join(*jacobians).sum(axis=-1)
 
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
