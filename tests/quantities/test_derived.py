@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import tcellbayes as tb
+from tcellbayes._posterior.marks import MOVES
 from tcellbayes._quantities.derived import derive, derived_draws, labels, quantities, undetermined
 from tcellbayes._quantities.flows import expected_course
+from tcellbayes._quantities.marks import derived_marks
 
 RICH = tb.Parameters(
     delta=[0.75, 0.36, 0.45, 0.52],
@@ -121,7 +123,8 @@ def test_what_a_common_death_rate_moves_is_undetermined_without_totals(fit, thet
     before, after = derived(theta, 48), derived(deadlier, 48)
     moved = {name for name in before if not np.isclose(before[name], after[name])}
     assert moved == set(undetermined(fit._posterior)) & set(before)
-    assert moved == set(fit.derived().query("prior_driven == 1").index)
+    by_power_scaling = derived_marks(fit._posterior).loc[lambda why: why == MOVES].index
+    assert moved == set(fit.derived().query("prior_driven == 1").index) - set(by_power_scaling)
 
 
 def test_totals_determine_death(timed_fit):
