@@ -68,7 +68,7 @@ def prior_groups(
         observed["log_total"] = (("specimen",), spec.samples.log_totals)
     return {
         "prior": parameters(spec, {name: x[None] for name, x in free.items()}),
-        "prior_predictive": _predictive(spec, predicted, (1, draws)),
+        "prior_predictive": _predictive(spec, predicted, (1, -1)),
         "observed_data": xr.Dataset(observed, {"specimen": spec.samples.labels, "bin": spec.bin_labels}),
     }
 
