@@ -41,8 +41,8 @@ class Scale(NamedTuple):
         edges = self.edges[(self.edges > tally.floor + 0.005 * abs(self.edges)) & (self.edges < 0.995 * tally.ceiling)]
         edges = edges if len(edges) > 1 else self.edges
         counts = np.bincount(np.searchsorted(edges, tally.values), tally.counts, len(edges) + 1)
-        counts *= min(1, TRUSTED_EVENTS / tally.events)
-        return Histogram(edges / self.unit, counts, tally.events, tally.saturated)
+        weight = min(1, TRUSTED_EVENTS / tally.events)
+        return Histogram(edges / self.unit, weight * counts, tally.events, tally.saturated)
 
 
 def common_scale(tallies: Sequence[Tally]) -> Scale:
