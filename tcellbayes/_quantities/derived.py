@@ -21,6 +21,7 @@ from tcellbayes._quantities.meanings import family, meaning, member
 _NEED_TOTALS = ("overall_death", "death_half_life", "responder_", "cells_arrived")
 _BY_GENERATION = ("division_hours", "outside_division_hours", "death_half_life", "leaving_share")
 _ONSET_HOURS, _ONSET_STEPS = 2000, 4000  # how far an onset is followed; the wait beyond is geometric
+_STRETCH, _NONE_WAITING = 50, 1e-12  # steps that are taken together, and a share of the cells
 _computed: WeakKeyDictionary[Posterior, dict[str, xr.DataArray]] = WeakKeyDictionary()
 
 
@@ -116,14 +117,26 @@ def _first_division(network: Network, values: Values, advance: np.ndarray) -> np
     """The mean wait: the step times the sum, over steps, of the chance of not having divided yet."""
     if "onset_median" not in values:
         return network.step / advance
-    if network.onset_timer:  # the mean of the timer, up to where an onset is followed
-        hours = step_midpoints(network, min(round(_ONSET_HOURS / network.step), _ONSET_STEPS))
-        waiting = np.exp(-first_hazard(network, values, hours)[..., 0].cumsum(axis=1))
-        return network.step * (0.5 + waiting.sum(axis=1))
+    hours = step_midpoints(network, min(round(_ONSET_HOURS / network.step), _ONSET_STEPS))
+    if network.onset_timer:
+        return _timer_mean(network, values, hours)
     waiting, steps = np.ones_like(advance), np.zeros_like(advance)
-    for hour in step_midpoints(network, min(round(_ONSET_HOURS / network.step), _ONSET_STEPS)):
+    for hour in hours:
         hazard = advance * curve(network, values, "onset", np.array([hour]))[:, 0, 0]
         steps, waiting = steps + waiting, waiting * (1 - hazard)
-        if waiting.max() < 1e-12:
+        if waiting.max() < _NONE_WAITING:
             break
     return network.step * (steps + waiting / hazard)
+
+
+def _timer_mean(network: Network, values: Values, hours: np.ndarray) -> np.ndarray:
+    """Each draw is followed through `hours` only until none of its cells waits."""
+    waiting, steps = np.ones(len(values["delta"])), np.full(len(values["delta"]), 0.5)
+    for first in range(0, len(hours), _STRETCH):
+        if not (going := waiting > _NONE_WAITING).any():
+            break
+        hazard = first_hazard(network, {name: x[going] for name, x in values.items()}, hours[first : first + _STRETCH])
+        later = waiting[going, None] * np.exp(-hazard[..., 0].cumsum(axis=1))
+        steps[going] += later.sum(axis=1)
+        waiting[going] = later[:, -1]
+    return network.step * steps

@@ -5,20 +5,20 @@ number, with a pooled last gate resolved into its generations.
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcellbayes._kernels.compiling import kernel
+from tcellbayes._kernels.compiling import in_place, kernel
+from tcellbayes._kernels.rows import LANES, clear, load, multiply_add, product, repeat, store
 from tcellbayes._process.network import Network
-from tcellbayes._process.outcomes import CELLS, FATE, SOURCE, TARGET, OutcomeTable, outcome_table
-from tcellbayes._process.probabilities import Values, harvested_share, step_factors, step_midpoints
+from tcellbayes._process.outcomes import CELLS, DESTINATION, FATE, ROUTE, SOURCE, TARGET, OutcomeTable, outcome_table
+from tcellbayes._process.probabilities import TINY, Values, harvested_share, step_factors, step_midpoints
 from tcellbayes._process.start import start
-from tcellbayes._sampler.options import available_cores
 
-_CHUNK = 400_000  # probabilities in one batch of draws, which then stay in the processor's cache
-_MOST_THREADS = 4
+_CHUNK = 400_000  # tallies in one batch of draws
+# What a state holds: its cells, its lines, the sum of their divisions, its spared lines, and the sum of their ages.
+_CELLS, _LINES, _DEPTH, _SPARED_LINES, _AGES, _HELD = range(6)
 _RESPONDED, _RESPONSE_STEPS, _SURVIVING, _DIVISIONS, _CYCLING = range(5)  # the columns of a step, as in `Course`
 _CYCLES, _SPARED, _SPARED_STEPS, _DEPARTED, _TALLIES = range(5, 10)
 
@@ -42,35 +42,36 @@ class Course(NamedTuple):
     naive: np.ndarray  # in each bin, the cells that have not; they are among `cells`
 
 
+class _Layout(NamedTuple):
+    """What `_follow` needs to know of the outcome table."""
+
+    rows: np.ndarray
+    first_division: np.ndarray  # whether a row starts in generation 0
+    departure: np.ndarray  # whether it leaves the source
+    arrival: np.ndarray  # the column of the organ that it enters, or 0
+    counted_in: np.ndarray  # the column of each state's cells
+    cycling: np.ndarray  # whether a state has divided, and can again
+
+
+@np.errstate(over="ignore", invalid="ignore")  # a prior draw may grow beyond all numbers
 def expected_course(network: Network, values: Values, times: Sequence[float]) -> Course:
     """`values` have one axis of draws. Times between steps are interpolated, as the likelihood does."""
-    table, bins = outcome_table(network), len(network.bins)
-    steps, weights = network.interpolation(times)
-    hours, layout, draws = step_midpoints(network, steps[-1]), _layout(table), len(values["delta"])
-    found = np.empty((draws, len(times), _TALLIES + bins + 1 + len(network.organs)))
+    layout, bins, draws = _layout(outcome_table(network)), len(network.bins), len(values["delta"])
+    (steps, weights), columns = network.interpolation(times), _TALLIES + bins + 1 + len(network.organs)
+    found = np.empty((draws, len(times), columns))
     recruited, naive = np.ones((draws, len(times))), np.zeros((draws, len(times), bins))
-    so_far = [_RESPONDED, _RESPONSE_STEPS, *range(_CYCLES, _TALLIES), *range(-len(network.organs), 0)]
-    size = max(1, _CHUNK // (len(hours) * (table.rows[:, FATE].max() + found.shape[-1])))
-
-    @np.errstate(over="ignore", invalid="ignore")  # a prior draw may grow beyond all numbers
-    def follow(batch: slice) -> None:
+    size = LANES * max(1, _CHUNK // (LANES * (steps[-1] + 1) * columns))
+    for first in range(0, draws, size):
+        batch = slice(first, first + size)
         own = {name: x[batch] for name, x in values.items()}
-        fates, *moves = step_factors(network, own, hours)
-        factors = fates.whole(), *moves
-        by_step = np.zeros((len(factors[0]), steps[-1] + 1, found.shape[-1]))
-        work = np.zeros((2, len(table.states), 6)), np.zeros(len(table.rows))
-        _follow(tuple(map(np.ascontiguousarray, factors)), *layout, work, by_step)
-        by_step[..., so_far] = by_step[..., so_far].cumsum(axis=1)
-        if not network.naive_pool:
-            found[batch] = weights @ by_step[:, steps]
-            return
-        ages, by_age, naive[batch] = start(network, own, times)
-        found[batch], recruited[batch] = by_age @ by_step, by_age.sum(axis=-1)
-        waited = (weights @ steps)[:, None] - ages
-        found[batch, :, _RESPONSE_STEPS] += (by_age * waited @ by_step[..., [_RESPONDED]])[..., 0]
-
-    with ThreadPoolExecutor(min(available_cores(), _MOST_THREADS)) as pool:
-        list(pool.map(follow, (slice(first, first + size) for first in range(0, draws, size))))
+        by_age = _by_age(network, layout, own, steps[-1], columns)
+        if network.naive_pool:
+            ages, recruits, naive[batch] = start(network, own, times)
+            found[batch], recruited[batch] = recruits @ by_age, recruits.sum(axis=-1)
+            waited = (weights @ steps)[:, None] - ages
+            found[batch, :, _RESPONSE_STEPS] += (recruits * waited @ by_age[..., [_RESPONDED]])[..., 0]
+        else:
+            found[batch] = weights @ by_age[:, steps]
     found[..., [_RESPONSE_STEPS, _SPARED_STEPS]] *= network.step
     tallies, cells, in_transit, arrived = np.split(found, _TALLIES + np.array([0, bins, bins + 1]), axis=-1)
     if network.naive_pool:
@@ -83,71 +84,145 @@ def expected_course(network: Network, values: Values, times: Sequence[float]) ->
     return Course._make([cells, in_transit[..., 0], arrived, *np.moveaxis(tallies, -1, 0), recruited, naive])
 
 
-def _layout(table: OutcomeTable) -> tuple[np.ndarray, np.ndarray]:
-    """What `_follow` needs to know of each row and of each state."""
+def _by_age(network: Network, layout: _Layout, values: Values, steps: int, columns: int) -> np.ndarray:
+    """The tallies of a cell that was activated 0, 1, … `steps` steps ago: (draws, ages, columns)."""
+    fates, routes, destinations = step_factors(network, values, step_midpoints(network, steps))
+    factors = tuple(map(_in_lanes, (fates.by_step, fates.fixed, routes, destinations)))
+    tallies, states = np.zeros((len(factors[0]), steps + 1, columns, LANES)), len(layout.cycling)
+    room = tuple(np.zeros((n, LANES)) for n in (_HELD * states, _HELD * states, len(layout.rows), states))
+    so_far = np.r_[_RESPONDED, _RESPONSE_STEPS, _CYCLES:_TALLIES, columns - len(network.organs) : columns]
+    fate_of = layout.rows[:, FATE]
+    parts = np.column_stack([fate_of, fates.held[fate_of]])
+    _follow(factors, parts, fates.columns[parts], layout, so_far, room, tallies)
+    return np.moveaxis(tallies, -1, 1).reshape(-1, steps + 1, columns)[: len(values["delta"])]
+
+
+def _in_lanes(draws: np.ndarray) -> np.ndarray:
+    """Shaped (groups, …, LANES), so that the kernel follows a group of draws at once. The last is filled up."""
+    groups = np.resize(draws, (-(-len(draws) // LANES), LANES, *draws.shape[1:]))
+    return np.ascontiguousarray(np.moveaxis(groups, 1, -1), float)
+
+
+def _layout(table: OutcomeTable) -> _Layout:
     source, target, cells = table.rows[:, [SOURCE, TARGET, CELLS]].T
     places, bins, counted_in = table.places, len(table.network.bins), table.bin_of_state()
     generations = np.array([state.generation for state in table.states])
     organ, moves = places[target] - table.network.transit_steps, places[source] != places[target]
-    arrival = np.where(moves & (organ >= 0), _TALLIES + bins + 1 + organ, 0)
-    rows = [
-        source,
-        target,
-        cells,
-        generations[source] == 0,
-        moves & (places[source] == 0),
-        arrival,
-        table.rows[:, FATE:],
-    ]
-    cycling = (generations > 0) & np.isin(generations, generations[source[cells > 1]])
-    states = [_TALLIES + np.where(counted_in < 0, bins, counted_in), cycling]
-    return np.column_stack(rows).astype(np.uint32), np.column_stack(states).astype(np.uint32)
+    return _Layout(
+        rows=np.ascontiguousarray(table.rows, np.int64),
+        first_division=generations[source] == 0,
+        departure=moves & (places[source] == 0),
+        arrival=np.where(moves & (organ >= 0), _TALLIES + bins + 1 + organ, 0),
+        counted_in=_TALLIES + np.where(counted_in < 0, bins, counted_in),
+        cycling=(generations > 0) & np.isin(generations, generations[source[cells > 1]]),
+    )
 
 
 @kernel
-def _follow(factors: Any, rows: np.ndarray, states: np.ndarray, room: Any, out: np.ndarray) -> None:
-    """Add each step's events, and what is alive after it, to `out` (draws, steps, columns).
+def _follow(
+    factors: Any, parts: np.ndarray, timed: np.ndarray, layout: Any, so_far: np.ndarray, room: Any, out: np.ndarray
+) -> None:
+    """Fill `out` (groups, steps, columns, lanes) with what is alive after each step, and with the events `so_far`.
 
-    A state holds its cells, its lines, its spared lines, the sum of their ages, the sum of its lines' divisions, and
-    its chance of surviving the step.
+    A row's fate is the sum of its one or two `parts`, each a fixed factor times the one in the column `timed`.
     """
-    (fates, routes, destinations), (work, of_step) = factors, room
-    for draw in range(len(out)):
-        now, then = work[0], work[1]
-        now.fill(0.0)
-        now[0, 0] = now[0, 1] = out[draw, 0, _SURVIVING] = out[draw, 0, states[0, 0]] = 1.0
+    (by_step, fixed, routes, destinations), (now, then, chances, survival) = factors, room
+    for group in range(len(out)):
+        clear(now)
+        now[_CELLS] = now[_LINES] = 1.0
+        _count(layout, now, out[group, 0])
         for step in range(1, out.shape[1]):
-            tally, fate = out[draw, step], fates[draw, min(step, fates.shape[1]) - 1]
-            route = routes[draw, min(step, routes.shape[1]) - 1]
-            then.fill(0.0)
-            for row in range(len(rows)):
-                of_step[row] = fate[rows[row, 6]] * route[rows[row, 7]] * destinations[draw, rows[row, 8]]
-                now[rows[row, 0], 5] += of_step[row]
-            for row in range(len(rows)):
-                source, target, offspring, chance = rows[row, 0], rows[row, 1], rows[row, 2], of_step[row]
-                cells, lines = now[source, 0] * chance * offspring, now[source, 1] * chance
-                if_alive = chance / now[source, 5] if chance > 0 else 0.0
-                spared, age = now[source, 2] * if_alive, (now[source, 2] + now[source, 3]) * if_alive
-                then[target, 0] += cells
-                then[target, 1] += lines
-                then[target, 4] += now[source, 4] * chance + lines * (offspring > 1)
-                then[target, 2] += spared if offspring == 1 else lines
-                if offspring == 1:
-                    then[target, 3] += age
-                elif rows[row, 3]:
-                    tally[_RESPONDED] += lines
-                    tally[_RESPONSE_STEPS] += lines * step
-                else:
-                    tally[_CYCLES] += lines
-                    tally[_SPARED] += spared
-                    tally[_SPARED_STEPS] += age
-                if rows[row, 4]:
-                    tally[_DEPARTED] += lines
-                if rows[row, 5]:
-                    tally[rows[row, 5]] += cells
+            fate, route = by_step[group, min(step, by_step.shape[1]) - 1], routes[group, min(step, routes.shape[1]) - 1]
+            _chances(layout.rows, parts, timed, fate, fixed[group], route, destinations[group], chances, survival)
+            _spare(now, survival)
+            _move(layout, chances, now, then, out[group, step])
             now, then = then, now
-            for state in range(len(states)):
-                tally[states[state, 0]] += now[state, 0]
-                tally[_SURVIVING] += now[state, 1]
-                tally[_DIVISIONS] += now[state, 4]
-                tally[_CYCLING] += now[state, 1] * states[state, 1]
+            _count(layout, now, out[group, step])
+            _add(out[group, step], _RESPONSE_STEPS, repeat(float(step)), _row(out[group, step], _RESPONDED))
+            for column in so_far:
+                _add(out[group, step], column, repeat(1.0), _row(out[group, step - 1], column))
+
+
+@in_place
+def _row(array: np.ndarray, i: int) -> Any:
+    return load(array, i * LANES)
+
+
+@in_place
+def _add(array: np.ndarray, i: int, first: Any, second: Any) -> None:
+    """``array[i] += first * second``"""
+    store(array, i * LANES, multiply_add(first, second, _row(array, i)))
+
+
+@in_place
+def _chances(
+    rows: np.ndarray,
+    parts: np.ndarray,
+    timed: np.ndarray,
+    fate: np.ndarray,
+    fixed: np.ndarray,
+    route: np.ndarray,
+    destination: np.ndarray,
+    chances: np.ndarray,
+    survival: np.ndarray,
+) -> None:
+    """Each row's chance in one step, and each state's of surviving it."""
+    clear(survival)
+    for row in range(len(rows)):
+        chance = product(_row(fate, timed[row, 0]), _row(fixed, parts[row, 0]))
+        if parts[row, 1] >= 0:
+            chance = multiply_add(_row(fate, timed[row, 1]), _row(fixed, parts[row, 1]), chance)
+        chance = product(product(chance, _row(route, rows[row, ROUTE])), _row(destination, rows[row, DESTINATION]))
+        store(chances, row * LANES, chance)
+        _add(survival, rows[row, SOURCE], chance, repeat(1.0))
+
+
+@in_place
+def _spare(now: np.ndarray, survival: np.ndarray) -> None:
+    """Age the spared lines by a step, and make up beforehand for those that it will kill."""
+    for state in range(len(survival)):
+        lines, ages = _HELD * state + _SPARED_LINES, _HELD * state + _AGES
+        for lane in range(LANES):
+            factor = 1 / survival[state, lane] if survival[state, lane] > TINY else 0.0
+            now[ages, lane] = (now[ages, lane] + now[lines, lane]) * factor
+            now[lines, lane] *= factor
+
+
+@in_place
+def _move(layout: Any, chances: np.ndarray, now: np.ndarray, then: np.ndarray, tally: np.ndarray) -> None:
+    """Take one step from `now` to `then`, and tally its events."""
+    clear(then)
+    for row in range(len(chances)):
+        source, target, chance = _HELD * layout.rows[row, SOURCE], _HELD * layout.rows[row, TARGET], _row(chances, row)
+        cells = product(_row(now, source + _CELLS), repeat(float(layout.rows[row, CELLS])))
+        lines, spared, ages = _row(now, source + _LINES), _row(now, source + _SPARED_LINES), _row(now, source + _AGES)
+        _add(then, target + _CELLS, chance, cells)
+        _add(then, target + _LINES, chance, lines)
+        _add(then, target + _DEPTH, chance, _row(now, source + _DEPTH))
+        if layout.rows[row, CELLS] == 1:
+            _add(then, target + _SPARED_LINES, chance, spared)
+            _add(then, target + _AGES, chance, ages)
+        else:
+            _add(then, target + _DEPTH, chance, lines)
+            _add(then, target + _SPARED_LINES, chance, lines)
+            if layout.first_division[row]:
+                _add(tally, _RESPONDED, chance, lines)
+            else:
+                _add(tally, _CYCLES, chance, lines)
+                _add(tally, _SPARED, chance, spared)
+                _add(tally, _SPARED_STEPS, chance, ages)
+        if layout.departure[row]:
+            _add(tally, _DEPARTED, chance, lines)
+        if layout.arrival[row]:
+            _add(tally, layout.arrival[row], chance, cells)
+
+
+@in_place
+def _count(layout: Any, now: np.ndarray, tally: np.ndarray) -> None:
+    """Tally what is alive."""
+    for state in range(len(layout.cycling)):
+        _add(tally, layout.counted_in[state], repeat(1.0), _row(now, _HELD * state + _CELLS))
+        _add(tally, _SURVIVING, repeat(1.0), _row(now, _HELD * state + _LINES))
+        _add(tally, _DIVISIONS, repeat(1.0), _row(now, _HELD * state + _DEPTH))
+        if layout.cycling[state]:
+            _add(tally, _CYCLING, repeat(1.0), _row(now, _HELD * state + _LINES))
