@@ -11,15 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
+from threadpoolctl import threadpool_limits
 
 from tcellbayes._model.distributions import Prior
 from tcellbayes._posterior.posterior import Posterior
-from tcellbayes._posterior.prediction import log_likelihood
 from tcellbayes._posterior.reweighting import flat, logarithm
 from tcellbayes._posterior.summary import by_parameter, learning
 from tcellbayes._quantities.derived import derive, quantities, undetermined
 from tcellbayes._quantities.meanings import family
 from tcellbayes._sensitivity.movement import Sample
+from tcellbayes._tracing.machine import Formula, Machine
 
 FAR = 3.0  # standard deviations; as rare as this is a conflict
 _TIGHT, _LOOSE = 0.4, 1.5  # standard deviations of a prior on the logit or log scale
@@ -55,7 +56,9 @@ def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
     # No prior was chosen for the other quantities, so they can share a conflict but not start one.
     in_tail &= stated | (knowable & (in_tail & stated).any())
     blamed, displaced = np.zeros((2, len(names)), bool)
-    for before, after in _released(posterior, names):
+    with threadpool_limits(1, user_api="blas"):  # the matrices are tiny
+        released = list(_released(posterior, names))
+    for before, after in released:
         distance = np.abs(base.standardised(logarithm(after)) - base.standardised(logarithm(before)))
         moved, outside = distance > _DISTORTED, np.abs(learning(after[None], prior)[:, 0]) > FAR
         culprits = moved & outside & knowable
@@ -102,6 +105,9 @@ class _Surface:
         points = np.hstack([part.reshape(len(part), -1) for part in parts])
         self.owners = np.repeat([prior.name for prior in self.spec.priors], [part[0].size for part in parts])
         self.centre, self.covariance = points.mean(axis=0), np.cov(points.T) + 1e-8 * np.eye(points.shape[1])
+        self.spreads = [_spread(prior) for prior in self.spec.priors]
+        shapes = {prior.name: prior.shape for prior in self.spec.priors}
+        self.machine = Machine(Formula(lambda **free: {"total": self.spec.log_likelihood(free, None)[None]}, shapes))
 
     def climb(self, start: np.ndarray, loosened: Prior | None = None) -> tuple[np.ndarray, float]:
         """The highest point found, and its height."""
@@ -131,14 +137,19 @@ class _Surface:
         }
 
     def _heights(self, points: np.ndarray, loosened: Prior | None) -> np.ndarray:
+        """Of one point and its near neighbours, whose likelihood follows from the gradient at the first."""
         with np.errstate(all="ignore"):
             free = self._free(points)
-            heights = log_likelihood(self.spec, self.spec.values(free))
-            for prior in self.spec.priors:
-                spread = _spread(prior)
-                power = np.where((prior is loosened) & (spread < _TIGHT), (spread / _LOOSE) ** 2, 1)
-                heights = heights + (power * _below_peak(prior, free[prior.name])).reshape(len(points), -1).sum(axis=1)
-        return np.asarray(heights)
+            heights = self.machine.forward(**{name: x[0] for name, x in free.items()})["total"].copy()
+            slopes = self.machine.backward(total=1.0)
+            for prior, spread in zip(self.spec.priors, self.spreads, strict=True):
+                x, power = (
+                    free[prior.name],
+                    np.where((prior is loosened) & (spread < _TIGHT), (spread / _LOOSE) ** 2, 1),
+                )
+                for part in (slopes[prior.name] * (x - x[0]), power * _below_peak(prior, x)):
+                    heights = heights + part.reshape(len(points), -1).sum(axis=1)
+        return heights
 
 
 def _spread(prior: Prior) -> np.ndarray:
