@@ -36,6 +36,9 @@ def test_headers(header, first, span):
         "hours,Undivided,Div 1-3,Div 4-6,Div 7+\n72,100,300,500,200",
         "hours,division,cells\n72,0,100\n72,1-3,300\n72,4-6,500\n72,>6,200",
         "Generation,72h\n0,100\n1-3,300\n4-6,500\n7+,200",
+        "WT,72\nDiv 0,100\nDiv 1-3,300\nDiv 4-6,500\nDiv >6,200",
+        "hours,Undivided,1 to 3,4 to 6,more than 6\n72,100,300,500,200",
+        "hours,0 divisions,1-3 divisions,4-6 divisions,Over 6 divisions\n72,100,300,500,200",
     ],
 )
 def test_layouts(text_file, text):
@@ -66,6 +69,9 @@ def test_only_a_condition_with_a_merged_gate_has_the_column(text_file):
         ("hours,G0,G1-4,>2\n72,100,300,500", "overlap"),
         ("hours,0,03-Jan,>3\n72,100,300,500", "turn 1-3 into a date"),
         ("hours,G0,G3-1,G4\n72,100,300,500", "no range of generations"),
+        ("hours,X0,X1.3,X4\n72,100,300,500", "no range of generations"),
+        ("hours,0,1_3,4\n72,100,300,500", "no range of generations"),
+        ("hours,0,1-6,6<\n72,100,300,500", "no range of generations"),
         ("hours,G0,G1-40\n72,100,300", "beyond the limit"),
         ("hours,generation,through,count\n72,0,0,100\n72,3,2,300", "cannot end at '2'"),
     ],

@@ -90,7 +90,8 @@ _ORGANS = {
 _MORE = r" ?\+| ?plus| (?:or|and) (?:more|later|above)"
 _WORD = r"(?:generations?|gen|divisions?|div|peak|g)"
 _RANGE = rf" ?(?P<link>[-–—−+&]|to|and) ?(?:{_WORD} ?)?(?P<last>\d{{1,2}})"
-_NUMBER = rf"(?P<sign>[<>]=?|[≥≤])? ?(?P<number>\d{{1,6}})(?:[.,]0+(?:e\+?0+)?)?(?:{_RANGE})?(?P<more>{_MORE})?"
+_SIGN = r"[<>]=?|[≥≤]|more than|over"
+_NUMBER = rf"(?P<sign>{_SIGN})? ?(?P<number>\d{{1,6}})(?:[.,]0+(?:e\+?0+)?)?(?:{_RANGE})?(?P<more>{_MORE})?"
 _NAMED_GENERATIONS = [
     re.compile(rf"(?<![a-z\d]){form}(?![a-z\d])")
     for form in (
@@ -109,6 +110,11 @@ class Generation(NamedTuple):
     number: int
     pooled: bool = False  # the gate also holds all later generations
     span: int = 1  # how many generations a merged gate such as 1-3 holds
+
+    @property
+    def following(self) -> int:
+        """The number of the next gate."""
+        return self.number + self.span
 
 
 class Gate(NamedTuple):
@@ -263,10 +269,11 @@ def split_statistic(header: str) -> tuple[str, str]:
 
 
 def mentions_generation(header: str) -> bool:
-    """Whether a header is a faulty range of generations, or the date that a spreadsheet makes of ``1-3``."""
+    """Whether a header is a faulty range of generations, or the date or the ``X1.3`` that programs make of ``1-3``."""
     date = r"\d{4}-\d\d-\d\d(?: 00:00:00)?|\d\d?[-. ]+(?:jan|feb|mar|apr|may|jun|jul|aug|sep)|\d\d?/\d\d?/\d{2,4}"
+    mangled = r"x?\d\d?[ _]\d\d?|x\d\d?\.\d\d?|\d\d? ?[<>≤≥]"
     text = fold(split_statistic(header)[0])
-    return bool(re.fullmatch(rf"(?:.*/)?{_WORD}?[ _]?\d+ ?(?:-|–|to) ?\d+|{date}", text))
+    return bool(re.fullmatch(rf"(?:.*/)?{_WORD}?[ _]?\d+ ?(?:-|–|to) ?\d+|{date}|{mangled}", text))
 
 
 @lru_cache(maxsize=4096)
@@ -326,4 +333,4 @@ def _generation(match: re.Match[str]) -> Generation | None:
     if sign in {"<", "<=", "≤"}:
         span = number + (sign != "<")
         return Generation(0, span=span) if span and not more else None
-    return Generation(number + (sign == ">"), bool(sign) or more)
+    return Generation(number + (sign in {">", "more than", "over"}), bool(sign) or more)

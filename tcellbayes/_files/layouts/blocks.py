@@ -168,7 +168,7 @@ def _continues(block: Block, row: Row, options: Options) -> bool:
     before = _gate(block.rows[-1][label.column], options)  # a condition may be called G3
     if before and before.word in UNDIVIDED_WORDS:
         return gate.generation.number in {1, 2}
-    return gate.generation.number == (before.generation.number + 1 if before else len(block.rows))
+    return gate.generation.number == (before.generation.following if before else len(block.rows))
 
 
 def _in_turn(block: Block, rows: list[Row], options: Options) -> bool:
@@ -176,7 +176,7 @@ def _in_turn(block: Block, rows: list[Row], options: Options) -> bool:
     first, second = (_gate(row[block.name.column], options) for row in (rows[0], rows[-1]))
     if block.unnamed or not first or first.generation.number == 0:
         return True
-    return second is not None and second.generation.number == first.generation.number + 1
+    return second is not None and second.generation.number == first.generation.following
 
 
 def _gate(label: Cell, options: Options) -> Gate | None:
