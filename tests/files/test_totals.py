@@ -50,6 +50,36 @@ def test_layouts_with_totals(text_file, text):
     assert (data.unit, counts(data)) == ("cells", CELLS)
 
 
+@pytest.mark.parametrize("total", ["Total", "Total cells"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Divisions,Day 2,Day 3\n0,20,90\n1-3,80,10\n{0},1000,500",
+        "WT,48,72\n,20,90\n,80,10\n{0},1000,500",
+        "WT,48\nDiv 0,20\nDiv 1,80\n{0},1000\nKO,48\nDiv 0,90\nDiv 1,10\n{0},500",
+    ],
+)
+def test_a_row_of_totals_under_times(text_file, text, total):
+    data = tb.read(text_file(text.format(total)))
+    assert (data.unit, counts(data)) == ("cells", CELLS)
+
+
+@pytest.mark.parametrize(("row", "role"), [("Total cells", "total"), ("Dilution", "dilution")])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "WT,48,72\n,20,90\n,80,10\n{0},1000,500",
+        "day,generation,value\n2,0,20\n2,1,80\n2,{0},1000\n3,0,90\n3,1,10\n3,{0},500",
+    ],
+)
+def test_a_row_can_be_left_out_as_the_warning_advises(text_file, text, row, role):
+    path, unit = text_file(text.format(row)), "cells" if role == "dilution" else None
+    assert any(f"--columns {role}= " in note for note in tb.read(path, unit=unit).notes)
+    data = tb.read(path, unit=unit, columns={role: ""})
+    assert counts(data) == [20, 80, 90, 10]
+    assert f"The row {row!r} was not applied, as asked." in data.notes
+
+
 def test_total_events_give_the_events(text_file):
     assert tb.read(text_file(wide("Events"))).unit == "events"
     data = tb.read(text_file(wide("Total cells,Total events", ("1000,100", "500,200"))))

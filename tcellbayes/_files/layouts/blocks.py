@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
-from tcellbayes._files.labels.factors import factor_of, factor_roles, not_applied
+from tcellbayes._files.labels.factors import factor_or_total, is_applied
 from tcellbayes._files.labels.quantities import is_count, looks_like_time, number_in, split_quantity
 from tcellbayes._files.labels.titles import is_title, not_cells
 from tcellbayes._files.labels.vocabulary import (
+    TOTAL_ROLES,
     UNDIVIDED_WORDS,
     Gate,
     Generation,
@@ -32,7 +33,7 @@ class Block:
     name: Cell
     head: Row
     rows: list[Row] = field(default_factory=list)
-    factors: dict[str, Row] = field(default_factory=dict)
+    factors: dict[str, Row] = field(default_factory=dict)  # and totals
 
     @cached_property
     def times(self) -> list[Cell]:
@@ -54,7 +55,7 @@ def find_blocks(sheet: Sheet, options: Options) -> list[Block]:
         following = sheet.rows[position + 1 : position + 3]
         if not blocks:
             block = Block(row.first, row)
-            below = [other for other in following if not factor_of(other[row.first.column].text, options)]
+            below = [other for other in following if not factor_or_total(other[row.first.column].text, options)]
             if below and _continues(block, below[0], options) and _in_turn(block, below, options) and _has_times(block):
                 blocks.append(block)
             continue
@@ -63,7 +64,7 @@ def find_blocks(sheet: Sheet, options: Options) -> list[Block]:
         last = next(real, blocks[-1])
         # A condition, too, may be called Beads: then rows of its own follow.
         heads = last.rows and following and _continues(Block(name, row), following[0], options)
-        if (role := factor_of(name.text, options)) and not heads and role not in last.factors:
+        if (role := factor_or_total(name.text, options)) and not heads and role not in last.factors:
             last.factors[role] = row
         elif _continues(blocks[-1], row, options):
             blocks[-1].rows.append(row)
@@ -124,11 +125,14 @@ def _read_block(block: Block, table: Table, options: Options, findings: Findings
     check_size(len(table.records) + len(columns) * len(rows), block.name.sheet.origin)
     gates = _gates(block, rows, labelled, options, findings)
     _note_a_total(block, rows, columns, findings)
-    factors = {role: row for role, row in block.factors.items() if role in factor_roles(options)}
+    factors = {}
     for role, row in block.factors.items():
         findings.accounted.add(row.first)
-        if role not in factors:
-            findings.pass_over((row[column] for column in columns), not_applied(row.first), warn=True)
+        cells = [row[column] for column in columns]
+        if is_applied(role, row.first, cells, options, findings):
+            factors[role] = row
+            if role in TOTAL_ROLES:
+                table.totals |= dict.fromkeys(cells, row.first)
     times = carry_forward([block.head[column] for column in columns], "time", findings)
     for column, time in zip(columns, times, strict=True):
         labels = {"time": time} | ({} if block.unnamed else {"condition": block.name})

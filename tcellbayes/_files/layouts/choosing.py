@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 from tcellbayes._errors import InputError
-from tcellbayes._files.labels.headers import Header, check_columns, find_header
+from tcellbayes._files.labels.headers import Header, check_columns, find_header, wanted_columns
 from tcellbayes._files.labels.quantities import is_count, is_time
 from tcellbayes._files.labels.titles import weigh_titles
 from tcellbayes._files.labels.undivided import number_from_undivided
 from tcellbayes._files.labels.unread import note_the_rest, note_what_is_not_seen
-from tcellbayes._files.labels.vocabulary import fold, measure_of, words
+from tcellbayes._files.labels.vocabulary import FACTOR_ROLES, TOTAL_ROLES, fold, measure_of, words
 from tcellbayes._files.layouts import stacks
 from tcellbayes._files.layouts.across import groups_over, read_across, sample_heads
 from tcellbayes._files.layouts.blocks import Block, are_convincing, find_blocks, read_blocks
@@ -47,6 +47,8 @@ def read_table(sheets: list[Sheet], options: Options, findings: Findings) -> tup
     sheet, (layout, reader) = _choose_sheet(sheets, options, findings)
     useless = ["gate"] if layout in {"tidy", "blocks", "hl-sep"} else []
     useless += ["columns", "pattern", "samples"] if layout in {"blocks", "hl-sep"} else []
+    if layout == "blocks" and wanted_columns(options).items() <= {(role, "") for role in FACTOR_ROLES + TOTAL_ROLES}:
+        useless.remove("columns")  # it only says to leave a row out
     for name in useless:
         if getattr(options, name) is not None:
             raise InputError(f"{sheet}: {option(name)} does not apply to {_NAMES[layout]}. Leave it out.")

@@ -3,12 +3,12 @@
 import re
 from collections import defaultdict
 
-from tcellbayes._files.labels.factors import Count, factor_of, factor_roles, with_factors
+from tcellbayes._files.labels.factors import Count, factor_or_total, factor_roles, with_factors
 from tcellbayes._files.labels.gates import choose_gates, gates_of
 from tcellbayes._files.labels.headers import Header, columns_option, no_column
 from tcellbayes._files.labels.rows import combined, labelled_rows
 from tcellbayes._files.labels.side_by_side import group_names, labels_of, role_of_names, subcolumns
-from tcellbayes._files.labels.totals import find_long_totals, find_wide_totals, total_of
+from tcellbayes._files.labels.totals import find_long_totals, find_wide_totals
 from tcellbayes._files.labels.vocabulary import (
     LABEL_ROLES,
     TOTAL_ROLES,
@@ -78,7 +78,7 @@ def gate_in(labels: Labels, heading: str, table: Table, options: Options, findin
     text = reworded(cell.text, options.undivided)
     if generation_of(text) and (gate := gate_of(text)):
         return gate._replace(word="division") if not gate.word and "div" in fold(heading) else gate
-    if not factor_of(cell.text, options) and not total_of(cell.text):
+    if not factor_or_total(cell.text, options):
         what = "the generation is missing" if cell.blank else f"{cell} is not a generation"
         findings.problem(cell, f"{what}. Give the number of divisions: 0, 1, 2-4, ... or 7+ for the last.")
         if "condition" in labels:
