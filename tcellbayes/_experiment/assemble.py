@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from tcellbayes._experiment import scaling
+from tcellbayes._experiment import scaling, units
 from tcellbayes._experiment.names import settle
-from tcellbayes._experiment.units import infer_unit, sample_columns, titled_unit, unit_from_sums, without_idle_through
+from tcellbayes._experiment.units import PERCENTAGES, compartment_columns, sample_columns, whole_columns
 from tcellbayes._files.labels.factors import scales_by_beads
 from tcellbayes._files.labels.headers import columns_option
 from tcellbayes._files.labels.quantities import Numbers
@@ -45,15 +45,11 @@ def assemble(
         _check_pooling(frame, records, findings)
     frame = _without_empty_samples(frame, records, findings)
     by_beads = scales_by_beads(options) and not table.scaled
-    unit = options.unit or table.declared_unit
-    if unit is None:
-        marked = any(record.value.text.endswith("%") for record in records)
-        hint = "percent" if marked else table.unit or titled_unit(frame, table.percent_title, findings)
-        unit = (hint or unit_from_sums(frame) or "events") if by_beads else infer_unit(frame, hint, findings)
+    unit = options.unit or table.declared_unit or _unit(frame, table, by_beads, findings)
     _check_percentages(frame, records, unit, findings)
     scaled = "events" in frame and not by_beads
     if by_beads:
-        if unit in {"percent", "share"}:
+        if unit in PERCENTAGES:
             findings.refuse(
                 records[0].value,
                 f"the values are percentages, and beads scale only events. Export the counts, or see {option('unit')}.",
@@ -70,7 +66,7 @@ def assemble(
     if harvest:
         return frame, unit
     _note_gaps(frame, findings)
-    return without_idle_through(frame).reset_index(drop=True), unit
+    return units.without_idle_through(frame).reset_index(drop=True), unit
 
 
 def _parse(table: Table, options: Options, numbers: Numbers, findings: Findings) -> pd.DataFrame:
@@ -108,8 +104,16 @@ def _parse(table: Table, options: Options, numbers: Numbers, findings: Findings)
     return frame
 
 
+def _unit(frame: pd.DataFrame, table: Table, by_beads: bool, findings: Findings) -> Unit:
+    marked = any(record.value.text.endswith("%") for record in table.records)
+    hint = "percent" if marked else table.unit or units.titled_unit(frame, table.percent_title, findings)
+    if by_beads:
+        return hint or units.unit_from_sums(frame) or "events"
+    return units.infer_unit(frame, hint, findings)
+
+
 def _bin_columns(frame: pd.DataFrame) -> list[str]:
-    return [*sample_columns(frame), "compartment", "generation"]
+    return [*compartment_columns(frame), "generation"]
 
 
 def _check_limits(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
@@ -146,15 +150,11 @@ def _check_duplicates(frame: pd.DataFrame, table: Table, findings: Findings) -> 
 
 
 def _check_overlaps(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
-    if not len(merged := frame[frame["through"] > frame["generation"]]):
+    if not (merged := frame["through"] > frame["generation"]).any():
         return
-    names = frame["generation"].astype(str) + ("-" + frame["through"].astype(str)).where(
-        frame.index.isin(merged.index), ""
-    )
+    names = frame["generation"].astype(str) + ("-" + frame["through"].astype(str)).where(merged, "")
     ordered = frame.sort_values("generation", kind="stable").assign(name=names)
-    before = ordered.groupby([*sample_columns(frame), "compartment"], dropna=False)[
-        ["generation", "through", "name"]
-    ].shift()
+    before = ordered.groupby(compartment_columns(frame), dropna=False)[["generation", "through", "name"]].shift()
     overlapping = (before["generation"] < ordered["generation"]) & (ordered["generation"] <= before["through"])
     pairs = pd.DataFrame({"first": before["name"], "second": ordered["name"]})[overlapping].drop_duplicates()
     for position, first, second in pairs.itertuples():
@@ -162,7 +162,7 @@ def _check_overlaps(frame: pd.DataFrame, records: Sequence[Record], findings: Fi
             records[position].value,
             f"the gates {first} and {second} overlap. Delete or rename one, so that each cell is counted once.",
         )
-    findings.note(f"Each merged gate ({listing(names[merged.index])}) holds the sum of its generations.")
+    findings.note(f"Each merged gate ({listing(names[merged])}) holds the sum of its generations.")
 
 
 def _check_pooling(frame: pd.DataFrame, records: Sequence[Record], findings: Findings) -> None:
@@ -193,6 +193,7 @@ def _without_empty_samples(frame: pd.DataFrame, records: Sequence[Record], findi
             "Delete it, or leave its counts blank if it was not measured.",
         )
     if blank.all():
+        findings.raise_problems()  # a count that is no number has no value either
         findings.refuse(records[0].value, "no count has a value, from here on. Fill in the counts.")
     if blank.any():
         places = listing(records[position].value.place for position in firsts[blank[firsts]])
@@ -208,8 +209,8 @@ def _check_percentages(frame: pd.DataFrame, records: Sequence[Record], unit: Uni
     elif marked and len(marked) < len(measured):
         plain = next(cell for cell in measured if not cell.text.endswith("%"))
         findings.problem(plain, f"{plain} has no % sign, unlike {marked[0].place}. Give all values in one unit.")
-    elif unit in {"percent", "share"}:
-        keys = sample_columns(frame) + (["compartment"] if unit == "percent" else [])
+    elif unit in PERCENTAGES:
+        keys = whole_columns(frame, unit)
         sums = frame.groupby(keys, sort=False, dropna=False)["count"].transform("sum")
         for position in frame.index[(sums > 110) & ~frame.duplicated(keys)]:
             findings.problem(

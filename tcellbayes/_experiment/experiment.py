@@ -13,8 +13,6 @@ from tcellbayes._files.labels.vocabulary import DEFAULT_SOURCE
 from tcellbayes._files.options import Unit
 from tcellbayes._files.sheets.cells import option
 
-__all__ = ["DEFAULT_SOURCE", "ONE_HARVEST", "Experiment", "Unit"]
-
 ONE_HARVEST = (
     "One harvest cannot give rates or timing, so most findings of a fit rest on the prior. "
     "`tcellbayes assay` (tb.assay in Python) gives its division indices, suppression and IC50 in seconds."

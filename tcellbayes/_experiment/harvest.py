@@ -1,6 +1,5 @@
 """Reading one harvest for an assay: its wells, each with its counts and every column that describes it."""
 
-import os
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from pathlib import PureWindowsPath
@@ -20,7 +19,7 @@ from tcellbayes._files.layouts.choosing import read_table
 from tcellbayes._files.options import HarvestOptions, Unit
 from tcellbayes._files.records import Record, Table
 from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
-from tcellbayes._files.sheets.loading import load_sheets
+from tcellbayes._files.sheets.loading import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,7 @@ class Harvest:
 
 
 def read_harvest(
-    data: str | os.PathLike[str] | pd.DataFrame | Experiment,
-    options: HarvestOptions,
-    hours: float | None,
-    findings: Findings,
-    *,
-    pooled: bool = False,
+    data: Source | Experiment, options: HarvestOptions, hours: float | None, findings: Findings, *, pooled: bool = False
 ) -> Harvest:
     """The wells of the only harvest after time zero, or of the one at `hours`."""
     if isinstance(data, Experiment):
@@ -59,10 +53,7 @@ def read_harvest(
         frame = data.to_frame(events=True).dropna(axis=1, how="all")
         found = read_harvest(frame, replace(options, unit=options.unit or data.unit), hours, findings, pooled=pooled)
         return replace(found, origin=data.origin)
-    sheet, table = read_table(load_sheets(data, findings, options.encoding), options, findings)
-    if not table.records:
-        findings.raise_problems()
-        raise InputError(f"{sheet}: holds no counts. Fill them in, or choose another sheet or layout.")
+    sheet, table = read_table(data, options, findings)
     timed = _settle_time(table, options)
     records, wells = table.records, _number_wells(table.records, findings)
     table.records = [

@@ -29,13 +29,8 @@ def facts(table: pd.DataFrame, source: str, unit: Unit) -> Facts:
         lines.append(("Not measured", f"{missing} blank or absent, which the model leaves out; none is read as zero"))
     distal = (table["compartment"] != source) & (table["generation"] == 0) & (table["count"] > 0)
     if distal.any():
-        where = listing(table.loc[distal, "compartment"])
-        lines.append(
-            (
-                "Undivided",
-                f"generation 0 in {where} is left out of a fit, except by in_vivo or with naive_pool",
-            )
-        )
+        where = f"generation 0 in {listing(table.loc[distal, 'compartment'])}"
+        lines.append(("Undivided", f"{where} is left out of a fit, except by in_vivo or with naive_pool"))
     return lines
 
 

@@ -16,7 +16,7 @@ from tcellbayes._files.layouts.choosing import read_table
 from tcellbayes._files.options import Decimal, Layout, Options, TimeUnit, Unit
 from tcellbayes._files.records import Table
 from tcellbayes._files.sheets.cells import Findings, listing, option
-from tcellbayes._files.sheets.loading import load_sheets
+from tcellbayes._files.sheets.loading import Source
 
 
 def read(
@@ -111,17 +111,14 @@ def _log_warnings(experiment: Experiment, findings: Findings) -> None:
         log.warning("%s: %s", experiment.origin, warning)
 
 
-def load(data: str | os.PathLike[str] | pd.DataFrame | Experiment, options: Options, findings: Findings) -> Experiment:
+def load(data: Source | Experiment, options: Options, findings: Findings) -> Experiment:
     """`read`, leaving it to the caller to tell the user what was inferred."""
     experiment = _amend(data, options) if isinstance(data, Experiment) else _parse(data, options, findings)
     return experiment if options.condition is None else experiment.select(options.condition)
 
 
-def _parse(data: str | os.PathLike[str] | pd.DataFrame, options: Options, findings: Findings) -> Experiment:
-    sheet, table = read_table(load_sheets(data, findings, options.encoding), options, findings)
-    if not table.records:
-        findings.raise_problems()
-        raise InputError(f"{sheet}: holds no counts. Fill them in, or choose another sheet or layout.")
+def _parse(data: Source, options: Options, findings: Findings) -> Experiment:
+    sheet, table = read_table(data, options, findings)
     decimal = settle_conventions(table, options, findings)
     before = findings.without(lambda _: False)
     try:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from tcellbayes._experiment.units import sample_columns
+from tcellbayes._experiment.units import PERCENTAGES, compartment_columns, whole_columns
 from tcellbayes._files.labels.headers import columns_option
 from tcellbayes._files.labels.quantities import Numbers
 from tcellbayes._files.labels.totals import multiplier_of
@@ -66,23 +66,14 @@ def by_totals(
     frame: pd.DataFrame, table: Table, unit: Unit, numbers: Numbers, findings: Findings
 ) -> tuple[pd.DataFrame, Unit]:
     """Percentages beside their total cells become cells; beside their total events, events."""
-    if unit not in {"percent", "share"}:
+    if unit not in PERCENTAGES:
         findings.note(f"{listing(table.totals.values())} was not applied, since the values are not percentages.")
         return frame, unit
-    keys = [frame[key] for key in (*sample_columns(frame), *(["compartment"] if unit == "percent" else []))]
+    keys = [frame[key] for key in whole_columns(frame, unit)]
     sums = frame["count"].groupby(keys, dropna=False).transform("sum")
     whole = 1 if 0.5 < sums.max() <= 1.03 and not any(r.value.text.endswith("%") for r in table.records) else 100
-    totals = {role: _totals(frame, table, role, keys, sums, numbers, findings) for role in TOTAL_ROLES}
     values = "fractions" if whole == 1 else "percentages"
-    cells, events = totals["total"], totals["total_events"]
-    for role in (role for role in TOTAL_ROLES if totals[role] is not None):
-        names = listing(
-            table.totals[cell] for record in table.records if (cell := getattr(record, role)) in table.totals
-        )
-        findings.warn(
-            f"The {values} were turned into {'cell numbers' if role == 'total' else 'events'} by the totals in "
-            f"{names}. If they are not {values} of those totals, use --columns {role}= (columns= in Python)."
-        )
+    cells, events = (_totals(frame, table, role, keys, sums, values, numbers, findings) for role in TOTAL_ROLES)
     if cells is None:
         return (frame, unit) if events is None else (_scaled(frame, events / whole), "events")
     counted = frame if events is None else frame.assign(events=frame["count"] * events / whole)
@@ -95,6 +86,7 @@ def _totals(
     role: str,
     keys: list[pd.Series],
     sums: pd.Series,
+    values: str,
     numbers: Numbers,
     findings: Findings,
 ) -> pd.Series | None:
@@ -123,6 +115,10 @@ def _totals(
     elif len(unlike):
         findings.warn(f"{kept}, since {cells[unlike[0]].place} gives its sample a second total. Give each one.")
     else:
+        findings.warn(
+            f"The {values} were turned into {'cell numbers' if role == 'total' else 'events'} by the totals in "
+            f"{listing(names)}. If they are not {values} of those totals, use --columns {role}= (columns= in Python)."
+        )
         return totals.fillna(0)
     return None
 
@@ -139,11 +135,11 @@ def _per_sample(
     cells = {at: getattr(records[at], role) or records[at].value._replace(value="") for at in frame.index}
     numbers = {cell: math.nan if cell.blank else read(cell) for cell in dict.fromkeys(cells.values())}
     given = pd.Series([numbers[cell] for cell in cells.values()], frame.index, dtype=float)
-    keys = [frame[key] for key in (*sample_columns(frame), "compartment")]
+    keys = [frame[key] for key in compartment_columns(frame)]
     factors = given.groupby(keys, dropna=False).transform("first")
     measured = frame["count"].notna()
     lacking, faulty = frame[~(factors > 0) & measured], {cell[1:] for cell in findings.faulty}
-    for at in lacking.index[~lacking.duplicated([key.name for key in keys])]:
+    for at in lacking.index[~lacking.duplicated(compartment_columns(frame))]:
         if cells[at][1:] not in faulty:
             findings.problem(
                 cells[at], f"the {name} of this sample must be above zero, to scale its counts. Fill it in."

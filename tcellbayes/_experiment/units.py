@@ -5,6 +5,7 @@ import pandas as pd
 from tcellbayes._files.options import Unit
 from tcellbayes._files.sheets.cells import Cell, Findings, option
 
+PERCENTAGES: tuple[Unit, ...] = ("percent", "share")
 MEANINGS: dict[Unit, str] = {
     "cells": "cell numbers",
     "events": "acquired events, comparable only within one compartment of one sample",
@@ -16,6 +17,16 @@ MEANINGS: dict[Unit, str] = {
 def sample_columns(frame: pd.DataFrame) -> list[str]:
     """The columns that identify one animal or well."""
     return [name for name in ("condition", "time_h", "replicate") if name in frame]
+
+
+def compartment_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that identify one organ of one animal, or one well."""
+    return [*sample_columns(frame), "compartment"]
+
+
+def whole_columns(frame: pd.DataFrame, unit: Unit) -> list[str]:
+    """The columns that identify the whole that percentages in this unit are of."""
+    return compartment_columns(frame) if unit == "percent" else sample_columns(frame)
 
 
 def last_generations(frame: pd.DataFrame) -> pd.Series:
@@ -31,10 +42,8 @@ def without_idle_through(frame: pd.DataFrame) -> pd.DataFrame:
 
 def unit_from_sums(frame: pd.DataFrame) -> Unit | None:
     """The kind of percentage, if every compartment or else every sample adds up to 100, or every one to 1."""
-    sample = sample_columns(frame)
-    groups: dict[Unit, list[str]] = {"percent": [*sample, "compartment"], "share": sample}
-    for unit, keys in groups.items():
-        counts = frame.groupby(keys, sort=False)["count"]
+    for unit in PERCENTAGES:
+        counts = frame.groupby(whole_columns(frame, unit), sort=False)["count"]
         sums, gaps = counts.sum(), counts.count() < counts.size()
         for whole in (100, 1):
             full = sums.between(0.95 * whole, 1.03 * whole)  # gates miss some events, and values are rounded
@@ -75,4 +84,4 @@ def infer_unit(frame: pd.DataFrame, hint: Unit | None, findings: Findings) -> Un
 
 def resembles_percentages(frame: pd.DataFrame, most: float = 103) -> bool:
     """Whether no compartment adds up to more than a percentage could."""
-    return bool(frame.groupby([*sample_columns(frame), "compartment"])["count"].sum().max() <= most)
+    return bool(frame.groupby(compartment_columns(frame))["count"].sum().max() <= most)

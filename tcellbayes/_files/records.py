@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tcellbayes._files.labels.vocabulary import Gate, Generation
+from tcellbayes._files.labels.vocabulary import FACTOR_ROLES, LABEL_ROLES, TOTAL_ROLES, Gate, Generation
 from tcellbayes._files.options import TimeUnit, Unit
 from tcellbayes._files.sheets.cells import Cell, Findings
 
 Labels = dict[str, Cell]  # by role
 COLUMN = "column "  # before its header, the role of a cell that is kept for `Record.columns`
+_CELL_ROLES = (*LABEL_ROLES, "events", "count_sd", *FACTOR_ROLES, *TOTAL_ROLES)  # each is a field of `Record`
 
 
 class Record(NamedTuple):
@@ -40,26 +41,15 @@ class Record(NamedTuple):
         return tuple(cell and cell.value for cell in (self.time, self.replicate, self.compartment, self.condition))
 
 
+def kept_columns(labels: Labels) -> tuple[tuple[str, Cell], ...]:
+    """The header and the cell of each column that is kept beside the counts."""
+    return tuple((role.removeprefix(COLUMN), cell) for role, cell in labels.items() if role.startswith(COLUMN))
+
+
 def record(value: Cell, gate: Gate, labels: Labels) -> Record:
-    get = labels.get
-    return Record(
-        value,
-        gate.generation,
-        labels["time"],
-        replicate=get("replicate"),
-        compartment=get("compartment"),
-        condition=get("condition"),
-        events=get("events"),
-        count_sd=get("count_sd"),
-        beads=get("beads"),
-        beads_added=get("beads_added"),
-        dilution=get("dilution"),
-        word=gate.word,
-        span=gate.generation.span,
-        total=get("total"),
-        total_events=get("total_events"),
-        columns=tuple((role.removeprefix(COLUMN), cell) for role, cell in labels.items() if role.startswith(COLUMN)),
-    )
+    cells: dict[str, Any] = {role: labels.get(role) for role in _CELL_ROLES}
+    columns = kept_columns(labels)
+    return Record(value, gate.generation, word=gate.word, span=gate.generation.span, columns=columns, **cells)
 
 
 @dataclass

@@ -31,9 +31,8 @@ class WriteError(InputError):
 
     def __str__(self) -> str:
         remedy = "Free some space, or choose" if self.reason.errno in _NO_ROOM else "Choose"
-        return (
-            f"{self.path}: cannot be written ({_reason(self.reason)}). {remedy} another place. {self._comfort}".strip()
-        )
+        fault = f"{self.path}: cannot be written ({_reason(self.reason)})."
+        return f"{fault} {remedy} another place. {self._comfort}".strip()
 
 
 def guard(value: Any) -> Any:

@@ -120,3 +120,9 @@ def test_a_cotransfer_reads_as_it_is(shared_data):
     data = tb.read(shared_data / "simulated" / "cotransfer.csv")
     assert (data.unit, data.conditions) == ("cells", ("KO", "WT"))
     assert data.to_frame().iloc[0][["replicate", "count"]].tolist() == ["48h-1", pytest.approx(0.1873 * 21096)]
+
+
+def test_means_with_their_errors_are_refused_for_that_alone(text_file, refusal):
+    message = refusal(text_file("day,G0,G1,Total cells\n3,20 ± 2,80 ± 2,1000"))
+    assert ": 2 problems" in message
+    assert "'20 ± 2' is not a number" in message

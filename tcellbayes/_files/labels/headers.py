@@ -30,9 +30,11 @@ from tcellbayes._files.sheets.cells import Cell, Findings, Row, Sheet, listing, 
 
 _ROWS_SEARCHED = 200
 _FIRST = (Generation(0), Generation(1))
+_KINDS = [*LABEL_ROLES, "generation", "count", "events", "count_sd", *FACTOR_ROLES, *TOTAL_ROLES]
+_KINDS += ["gate", "sample", "gen0", "gen1"]
 
 
-@dataclass
+@dataclass(eq=False)
 class Header:
     """A header row. Every column that could play a role is listed with its rank; the user's have rank -1."""
 
@@ -57,6 +59,15 @@ class Header:
     def named_gates(self) -> list[Cell]:
         """Those that are more than a number."""
         return [cell for cell in self.gates if re.search(r"[^\W\deE]", cell.text)]
+
+    @property
+    def known(self) -> list[Cell]:
+        """The headers that could play some role."""
+        return [cell for ranked in self.candidates.values() for _, cell in ranked]
+
+    def columns_of(self, *roles: str) -> list[int]:
+        """The columns that could play one of these roles."""
+        return [cell.column for role in roles for _, cell in self.candidates.get(role, [])]
 
     @property
     def merit(self) -> int:
@@ -169,20 +180,7 @@ def wanted_columns(options: Options) -> dict[str, str]:
         key, name = str(key), "" if name is None else str(name)
         if not (_role(key) or generation_of(key)):
             if not _role(name):
-                known = [
-                    *LABEL_ROLES,
-                    "generation",
-                    "count",
-                    "events",
-                    "count_sd",
-                    *FACTOR_ROLES,
-                    *TOTAL_ROLES,
-                    "gate",
-                    "sample",
-                    "gen0",
-                    "gen1",
-                ]
-                raise InputError(f"{option('columns')}: {key!r} is not a kind of column. {suggest(key, known)}")
+                raise InputError(f"{option('columns')}: {key!r} is not a kind of column. {suggest(key, _KINDS)}")
             key, name = name, key  # written as for DataFrame.rename
         wanted[key] = name
     return wanted

@@ -134,19 +134,16 @@ def _data_rows(
     names = [cell.value for cell in header.row]
     width = max(header.row.width, max(used) + 1)
 
-    def once(cell: Cell) -> bool:
-        return sum(row[cell.column].value == cell.value for row in rows) == 1
+    def summarises(row: Row) -> bool:
+        first, untimed = row.first, "time" in at and row[at["time"]].blank
+        if any(is_summary(row[column].text) for column in telling) or (untimed and is_summary(first.text)):
+            return True
+        closing = row.number == end and is_total(first.text)
+        return closing and sum(other[first.column].value == first.value for other in rows) == 1
 
     kept, skipped = [], []
     for row in rows:
-        summary = any(is_summary(row[column].text) for column in telling) or (
-            is_summary(row.first.text)
-            and (
-                ("time" in at and row[at["time"]].blank)
-                or (row.number == end and is_total(row.first.text) and once(row.first))
-            )
-        )
-        if summary or [cell.value for cell in row] == names:
+        if summarises(row) or [cell.value for cell in row] == names:
             skipped.append((next((cell for cell in row if is_summary(cell.text)), row.first), row))
         elif row.number > end or used.isdisjoint(row.cells) or (row.first.text.startswith("# ") and len(row) < 3):
             continue  # a remark, which is noted with all else that lies outside the table

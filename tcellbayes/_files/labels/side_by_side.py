@@ -115,9 +115,7 @@ def _spans(header: Header, heads: list[Cell], rows: list[Row], alike: bool) -> d
     widest = max((len(span) for head, span in room.items() if head is not last), default=len(room[last]))
     while not alike and widest > 1 and last.column + widest in numeric:
         widest += 1
-    room[last] = (
-        range(last.column, last.column + max(widest, 0)) if last.column + widest < room[last].stop else room[last]
-    )
+    room[last] = room[last][:widest]
     return {h: [c for c in span if c in numeric or c in header.row.cells] for h, span in room.items()}
 
 

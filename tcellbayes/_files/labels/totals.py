@@ -55,18 +55,15 @@ def multiplier_of(name: str) -> float | None:
 def find_wide_totals(header: Header, gates: Iterable[Cell], findings: Findings, *, several: bool) -> None:
     """Enter the totals among the header's candidates. Beside the gates, any column of cells or events is one."""
     if _may_be_percentages(header, gates):
-        _enter(
-            header, [cell for cell in header.row if cell not in header.gates and _is_amount(cell)], findings, several
-        )
+        amounts = [cell for cell in header.row if cell not in header.gates and _is_amount(cell)]
+        _enter(header, amounts, findings, several)
 
 
 def find_long_totals(header: Header, findings: Findings) -> None:
     """Likewise where each generation has a row. There a column of cells is a total if a sample's rows agree on it."""
     counts = header.candidates.get("count", [])
-    amounts = [
-        cell for cell in header.row if _is_amount(cell) and (total_of(cell.text) or _is_per_sample(header, cell))
-    ]
-    amounts = [cell for cell in amounts if (-1, cell) not in counts]
+    amounts = [cell for cell in header.row if _is_amount(cell) and (-1, cell) not in counts]
+    amounts = [cell for cell in amounts if total_of(cell.text) or _is_per_sample(header, cell)]
     values = [cell for _, cell in counts if cell not in amounts]
     named = [cell for cell in amounts if total_of(cell.text)]
     amounts = amounts if any(unit_of(cell.text) == "percent" for cell in values) else named
@@ -98,7 +95,7 @@ def _may_be_percentages(header: Header, heads: Iterable[Cell]) -> bool:
 
 
 def _is_per_sample(header: Header, head: Cell) -> bool:
-    labels = [cell.column for role in (*LABEL_ROLES, "sample") for _, cell in header.candidates.get(role, [])]
+    labels = header.columns_of(*LABEL_ROLES, "sample")
     samples: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for row in header.body:
         samples[tuple(row[column].text for column in labels)] |= {row[head.column].text} - {""}

@@ -20,7 +20,7 @@ from tcellbayes._files.sheets.cells import Cell, Findings, listing, option
 
 def sample_heads(header: Header, gates: Cell) -> list[Cell]:
     """The headers, right of the generations, that are no known label and have numbers under them."""
-    known = {cell for ranked in header.candidates.values() for _, cell in ranked}
+    known = set(header.known)
     heads = [cell for cell in header.row if cell.column > gates.column and cell not in known]
     heads = [cell for cell in heads if not is_summary(cell.text) and measure_of(cell.text) != "intensity"]
     rows = header.body[:200]
@@ -43,7 +43,7 @@ def groups_over(header: Header, heads: list[Cell]) -> dict[Cell, Cell]:
 
 def read_across(gates: Cell, header: Header, options: Options, findings: Findings) -> Table:
     columns = header.choose((*SHARED_ROLES, *factor_roles(options)), findings)
-    by_generation = any(cell == gates for _, cell in header.candidates.get("generation", []))
+    by_generation = gates.column in header.columns_of("generation")
     columns["generation" if by_generation else "gate"] = [gates]
     if not (heads := sample_heads(header, gates)):
         findings.refuse(header.row.first, "this table has no counts. Fill them in, or delete it.")

@@ -98,8 +98,8 @@ def read_blocks(blocks: list[Block], options: Options, findings: Findings) -> Ta
         table.titles.append(blocks[0].name)
     seen: dict[str, Cell] = {}
     for block in blocks:
-        if not block.unnamed:
-            table.conditions |= {block.head.number: block.name} if block.rows or _lacks_rows(block) else {}
+        if not block.unnamed and (block.rows or _lacks_rows(block)):
+            table.conditions[block.head.number] = block.name
         if not block.rows:
             if _lacks_rows(block):
                 findings.problem(block.name, f"{block.name} has no rows of counts under it. Add them or delete it.")

@@ -19,6 +19,7 @@ from tcellbayes._files.layouts.tables import read_tidy, read_wide
 from tcellbayes._files.options import Layout, Options
 from tcellbayes._files.records import Table
 from tcellbayes._files.sheets.cells import Cell, Findings, Sheet, listing, option, quote
+from tcellbayes._files.sheets.loading import Source, load_sheets
 
 Reader = Callable[[Findings], Table]
 Match = tuple[str, Reader]
@@ -42,9 +43,9 @@ _NEEDS: dict[Layout | None, str] = {
 }
 
 
-def read_table(sheets: list[Sheet], options: Options, findings: Findings) -> tuple[Sheet, Table]:
+def read_table(data: Source, options: Options, findings: Findings) -> tuple[Sheet, Table]:
     """The one sheet that holds counts, and its records."""
-    sheet, (layout, reader) = _choose_sheet(sheets, options, findings)
+    sheet, (layout, reader) = _choose_sheet(load_sheets(data, findings, options.encoding), options, findings)
     useless = ["gate"] if layout in {"tidy", "blocks", "hl-sep"} else []
     useless += ["columns", "pattern", "samples"] if layout in {"blocks", "hl-sep"} else []
     if layout == "blocks" and wanted_columns(options).items() <= {(role, "") for role in FACTOR_ROLES + TOTAL_ROLES}:
@@ -57,6 +58,9 @@ def read_table(sheets: list[Sheet], options: Options, findings: Findings) -> tup
     number_from_undivided(table, options, findings)
     note_what_is_not_seen(sheet, table, findings)
     note_the_rest(sheet, table, findings)
+    if not table.records:
+        findings.raise_problems()
+        raise InputError(f"{sheet}: holds no counts. Fill them in, or choose another sheet or layout.")
     return sheet, table
 
 
@@ -95,10 +99,8 @@ def _choose_sheet(sheets: list[Sheet], options: Options, findings: Findings) -> 
 
 
 def _holds_intensities(sheet: Sheet) -> bool:
-    return "intensity" in {
-        measure_of(sheet.name or ""),
-        len(sheet.rows[0]) < 3 and measure_of(sheet.rows[0].first.text),
-    }
+    title = sheet.rows[0].first.text if len(sheet.rows[0]) < 3 else ""
+    return "intensity" in {measure_of(sheet.name or ""), measure_of(title)}
 
 
 def _candidates(sheets: list[Sheet], options: Options) -> list[Sheet]:
@@ -151,8 +153,8 @@ def _may_be_a_margin(header: Header | None) -> bool:
     if header is None or len(header.named_gates) > 1:
         return False
     rows, first = header.body[:200], min(cell.column for cell in header.gates)
-    heads = [cell for ranked in header.candidates.values() for _, cell in ranked]
-    return all(h.column > first and 2 * sum(is_time(row[h.column].text) for row in rows) <= len(rows) for h in heads)
+    columns = [head.column for head in header.known]
+    return all(c > first and 2 * sum(is_time(row[c].text) for row in rows) <= len(rows) for c in columns)
 
 
 def _stacked(read: Callable[[Header, Options, Findings], Table], header: Header, options: Options) -> Reader:
@@ -181,18 +183,17 @@ def _with_a_row_for_each_gate(header: Header, options: Options) -> Match | None:
     if gates is None:
         return None
 
-    def at(own: Header) -> Cell:
-        return next((cell for cell in own.row if fold(cell.text) == fold(gates.text)), own.row[gates.column])
+    def stacked(read: Callable[[Cell, Header, Options, Findings], Table]) -> Reader:
+        def column_in(own: Header) -> Cell:
+            return next((cell for cell in own.row if fold(cell.text) == fold(gates.text)), own.row[gates.column])
+
+        return _stacked(lambda own, *rest: read(column_in(own), own, *rest), header, options)
 
     heads = [] if header.candidates.keys() & {"count", "events"} else sample_heads(header, gates)
     untimed = "time" not in header.candidates
     if len(heads) > 1 or (heads and untimed and (is_time(heads[0].text) or fold(heads[0].text).endswith(".fcs"))):
-        return "across", _stacked(lambda own, *rest: read_across(at(own), own, *rest), header, options)
-    return (
-        None
-        if generation
-        else ("report", _stacked(lambda own, *rest: read_report(at(own), own, *rest), header, options))
-    )
+        return "across", stacked(read_across)
+    return None if generation else ("report", stacked(read_report))
 
 
 def _unrecognised(sheets: list[Sheet], options: Options) -> InputError:

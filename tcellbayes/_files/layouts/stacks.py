@@ -46,7 +46,7 @@ def read_stack(tables: list[Header], read: Callable[[Header], Table], findings: 
     preamble = first.above[: max(len(first.above) - depth, 0)]
     if len(tables) > MAX_TABLES:
         findings.refuse(tables[MAX_TABLES].row.first, f"beyond the limit of {MAX_TABLES} tables. Split the sheet.")
-    titles = {id(table): table.above[-depth:] if depth else [] for table in tables}
+    titles = {table: table.above[-depth:] if depth else [] for table in tables}
     if any(table.above for table in tables[1:]):
         for table in tables:
             if not table.above:
@@ -55,7 +55,7 @@ def read_stack(tables: list[Header], read: Callable[[Header], Table], findings: 
         _label(tables, titles, findings)
     parts = [read(table) for table in tables]
     whole = parts[0]
-    whole.titles += [cell for row in (*preamble, *titles[id(tables[0])]) if is_title(row) for cell in row]
+    whole.titles += [cell for row in (*preamble, *titles[tables[0]]) if is_title(row) for cell in row]
     if above := [cell for row in preamble for cell in row if cell not in findings.accounted]:
         findings.pass_over(above, f"Passed over above the header in row {first.row.number}: {listing(above, 20)}.")
     traits = _traits(whole, tables[0])
@@ -129,8 +129,7 @@ def _take_title(rows: list[Row], table: Header) -> list[Row]:
 
 def _without_margin(row: Row, table: Header) -> Row:
     """The cells of a row that stand over the table, or say what its numbers are."""
-    known = [*table.gates, *(cell for ranked in table.candidates.values() for _, cell in ranked)]
-    last = max((cell.column for cell in known), default=max(table.row.cells))
+    last = max((cell.column for cell in (*table.gates, *table.known)), default=max(table.row.cells))
     while last + 1 in table.row.cells:
         last += 1
     return replace(row, cells={c: cell for c, cell in row.cells.items() if c <= last or measure_of(cell.text)})
@@ -163,12 +162,12 @@ def _under_one_header(header: Header) -> list[Header]:
     return tables
 
 
-def _of_one_measure(tables: list[Header], titles: dict[int, list[Row]], findings: Findings) -> list[Header]:
+def _of_one_measure(tables: list[Header], titles: dict[Header, list[Row]], findings: Findings) -> list[Header]:
     """Counts are read rather than percentages, and those rather than intensities."""
-    ranks = [_MEASURES.index(_measure(table, titles[id(table)])) for table in tables]
+    ranks = [_MEASURES.index(_measure(table, titles[table])) for table in tables]
     for table, rank in zip(tables, ranks, strict=True):
         if rank > min(ranks):
-            title = titles[id(table)]
+            title = titles[table]
             findings.pass_over(
                 (cell for row in (*title, table.row, *table.body) for cell in row),
                 f"The table under {title[0].first} in {title[0].first.place} was not read, since it holds no counts.",
@@ -180,16 +179,16 @@ def _of_one_measure(tables: list[Header], titles: dict[int, list[Row]], findings
 def _measure(table: Header, title: list[Row]) -> str | None:
     """What the title says that the numbers are, unless they are too large for percentages."""
     measure = max((measure_of(cell.text) for row in title for cell in row), key=_MEASURES.index)
-    labels = {cell.column for role in LABEL_ROLES for _, cell in table.candidates.get(role, [])}
+    labels = set(table.columns_of(*LABEL_ROLES))
     numbers = (number_in(cell) or 0 for row in table.body for cell in row if cell.column not in labels)
     return None if measure == "percent" and any(number > 110 for number in numbers) else measure
 
 
-def _label(tables: list[Header], titles: dict[int, list[Row]], findings: Findings) -> None:
+def _label(tables: list[Header], titles: dict[Header, list[Row]], findings: Findings) -> None:
     """Give each table the part of its title that differs from the others'."""
-    lines = [[_as_one_cell(row) for row in titles[id(table)]] for table in tables]
+    lines = [[_as_one_cell(row) for row in titles[table]] for table in tables]
     varying = [own for own in zip(*lines, strict=True) if len({fold(cell.text) for cell in own}) > 1]
-    cells = [cell for table in tables for row in titles[id(table)] for cell in row]
+    cells = [cell for table in tables for row in titles[table] for cell in row]
     if not varying:
         findings.pass_over(cells, f"Passed over as titles: {listing(cells)}.")
         return
@@ -213,8 +212,5 @@ def _as_one_cell(row: Row) -> Cell:
 
 def _told_apart(tables: list[Header], role: str) -> bool:
     """Whether no two tables share a label of this role."""
-    labels = [
-        {tuple(fold(row[c.column].text) for _, c in table.candidates.get(role, [])) for row in table.body[:1]}
-        for table in tables
-    ]
-    return len(set().union(*labels)) == sum(map(len, labels))
+    labels = [tuple(fold(row[c].text) for c in table.columns_of(role)) for table in tables for row in table.body[:1]]
+    return len(set(labels)) == len(labels)

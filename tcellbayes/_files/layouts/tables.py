@@ -88,9 +88,8 @@ def gate_in(labels: Labels, heading: str, table: Table, options: Options, findin
 
 def read_wide(header: Header, options: Options, findings: Findings) -> Table:
     """One row for each sample, and one column for each generation; or several samples side by side."""
-    gates = choose_gates(
-        gates_of(header), [c for c in header.row if c not in header.gates] or header.row, options.gate, findings
-    )
+    others = [cell for cell in header.row if cell not in header.gates]
+    gates = choose_gates(gates_of(header), others or header.row, options.gate, findings)
     under = subcolumns(header, list(gates), findings, alike=True)
     labels = labels_of(next(iter(under.values())), header, findings)
     apart = {own.key: names for own, names in labels.items()}
@@ -127,16 +126,13 @@ def _factors_side_by_side(
     header: Header, series: list[tuple[str, tuple[str, int]]], roles: tuple[str, ...], findings: Findings
 ) -> dict[str, list[int]]:
     """The column of beads, dilution or total of each series, where the series do not share one."""
-    found = {}
+    found, keys = {}, list(dict.fromkeys(key for _, key in series))
     for role in roles:
         heads = [cell for _, cell in header.candidates.get(role, [])]
-        keys = list(dict.fromkeys(key for _, key in series))
         if heads and len(keys) > 1:
             start = heads[0].column
-            places = [header.row[start + step] for step in range(len(keys))]
-            if all(fold(cell.text) in {"", fold(heads[0].text)} for cell in places) and any(
-                start + 1 in row.cells for row in header.body
-            ):
+            spanned = all(fold(header.row[start + step].text) in {"", fold(heads[0].text)} for step in range(len(keys)))
+            if spanned and any(start + 1 in row.cells for row in header.body):
                 found[role] = [start + keys.index(key) for _, key in series]
         elif len(heads) > 1:
             above = group_names(header, heads)

@@ -98,6 +98,11 @@ class Findings:
     def faulty(self) -> list[Cell]:
         return [cell for cell, _ in self._problems]
 
+    @property
+    def plain_notes(self) -> list[str]:
+        """The notes that are not warnings."""
+        return [note for note in self.notes if note not in self.warnings]
+
     def without(self, irrelevant: Callable[[Cell], bool]) -> "Findings":
         """A copy to go on with, which forgets the mistakes in some cells."""
         other = Findings()
@@ -164,6 +169,11 @@ def column_letters(column: int) -> str:
 def quote(text: str) -> str:
     """Text from a file, safe and short enough for a message."""
     return repr(text if len(text) <= 80 else f"{text[:38]}...{text[-38:]}")
+
+
+def roughly(number: float) -> str:
+    """Two significant digits, written out in full."""
+    return f"{float(f'{number:.2g}'):,.12g}"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

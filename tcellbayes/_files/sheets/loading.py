@@ -22,6 +22,8 @@ from tcellbayes._files.sheets.workbooks.archive import Archive
 from tcellbayes._files.sheets.workbooks.page import MAX_COLUMNS, Budget, Page
 from tcellbayes._files.writing import unguard
 
+Source = str | os.PathLike[str] | pd.DataFrame
+
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_CELLS = 2_000_000
 UNCALCULATED = "=formula never calculated"
@@ -40,9 +42,7 @@ _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u
 _NUMERIC = re.compile(r"\s*[-+]?\d(?:[\d.,]*\d)?(?:[eE][-+]?\d+)?\s*%?\s*")
 
 
-def load_sheets(
-    data: str | os.PathLike[str] | pd.DataFrame, findings: Findings, encoding: str | None = None
-) -> list[Sheet]:
+def load_sheets(data: Source, findings: Findings, encoding: str | None = None) -> list[Sheet]:
     """Every sheet of a workbook, or the one sheet that a text file or a DataFrame is."""
     if isinstance(data, pd.DataFrame):
         return [_from_frame(data)]
