@@ -37,9 +37,9 @@ class Peaks:
         The counts by generation, with the uncertainty of each. Its ``notes`` list every inference.
     """
 
-    def __init__(self, data: Experiment, _generations: Generations, _reading: Reading, _warnings: list[str]) -> None:
+    def __init__(self, data: Experiment, _generations: Generations, _reading: Reading, _findings: Findings) -> None:
         self.data = data
-        self._generations, self._reading, self._warnings = _generations, _reading, _warnings
+        self._generations, self._reading, self._findings = _generations, _reading, _findings
 
     def to_frame(self) -> pd.DataFrame:
         """The table of ``counts.csv``: the counts with their uncertainty, and the sample sheet's other columns."""
@@ -68,7 +68,7 @@ class Peaks:
         """Write the gates, histograms, shares and notes as one HTML page, replacing any earlier page of that name."""
         from tcellbayes._report.pages.peaks import write_peaks
 
-        return write_peaks(self._generations, self._reading, self.data.notes, self._warnings, path)
+        return write_peaks(self._generations, self._reading, self._findings, path)
 
     def __repr__(self) -> str:
         return repr(self.data)
@@ -88,7 +88,7 @@ class Uncounted(InputError):
         """Write the reason, the gates and the histograms as one HTML page."""
         from tcellbayes._report.pages.peaks import write_refusal
 
-        return write_refusal(self._reason, self._reading, self._findings.notes, self._findings.warnings, path)
+        return write_refusal(self._reason, self._reading, self._findings, path)
 
 
 def peaks(
@@ -184,4 +184,4 @@ def peaks(
     finally:
         for warning in findings.warnings:
             log.warning(warning)
-    return Peaks(data, generations, reading, findings.warnings)
+    return Peaks(data, generations, reading, findings)

@@ -56,6 +56,5 @@ def _peaks(args: argparse.Namespace) -> None:
         raise InputError(f"{refusal}\nSee the events in {page}.{stale}") from None
     counts = write_table(peaks.to_frame(), folder / "counts.csv")
     page = peaks.report(folder / "peaks.html")
-    unsaid = tuple(note for note in peaks.data.notes if note not in peaks._warnings)
-    print(replace(peaks.data, notes=unsaid))
+    print(replace(peaks.data, notes=tuple(peaks._findings.plain_notes)))  # the warnings have been logged
     log.info(f"Wrote {counts} and {page}. Look at the peaks on that page before you use the counts.")

@@ -49,10 +49,7 @@ def matching(wanted: str, channels: Sequence[Channel]) -> list[int]:
     )
     for spelled in spellings:
         for same in (fold, words):
-            found = [
-                i for i, channel in enumerate(channels) if same(wanted) in filter(None, map(same, spelled(channel)))
-            ]
-            if found:
+            if found := [i for i, own in enumerate(channels) if same(wanted) in filter(None, map(same, spelled(own)))]:
                 return found
     return []
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from tcellbayes._cytometry.fitted import Fitted
-from tcellbayes._cytometry.shape import STRAY, UNDIVIDED, Peaks, Shape
+from tcellbayes._cytometry.shape import STRAY, UNDIVIDED
 
 MANY = 0.05  # fewer clumps shift no share by more than its error
 MOST = 0.45  # more clumps than this are no explanation of bright events
@@ -59,17 +59,15 @@ def find_clumps(fits: Sequence[Fitted]) -> list[Clumps]:
 
 def _too_bright(fit: Fitted) -> np.ndarray:
     """The bins beyond the core of the undivided peak, unless that peak reaches the top of the scale."""
-    shape, histogram = Shape(*fit.shape), fit.histogram
-    least = shape.background + np.exp(
-        shape.undivided + max(np.log(1.65), 3.5 * np.exp(shape.width + shape.first_width))
-    )
-    return np.append(False, histogram.edges > least)
+    shape, histogram = fit.peaks.shape, fit.histogram
+    core = max(np.log(1.65), 3.5 * np.exp(shape.width + shape.first_width))
+    return np.append(False, histogram.edges > shape.background + np.exp(shape.undivided + core))
 
 
 def _sums(fit: Fitted) -> np.ndarray:
     """The chance of each bin for a clump of each size, made of the sample's own cells."""
-    edges, background = fit.histogram.edges, Shape(*fit.shape).background
-    cells = Peaks(fit.shape).chances(edges)[:, UNDIVIDED:STRAY] @ (fit.weights[UNDIVIDED:STRAY] + 1e-9)
+    edges, background = fit.histogram.edges, fit.peaks.shape.background
+    cells = fit.peaks.chances(edges)[:, UNDIVIDED:STRAY] @ (fit.weights[UNDIVIDED:STRAY] + 1e-9)
     cells /= cells.sum()
     dye = fit.histogram.centres - min(background, 0)  # a baseline is taken off each event only once
     below = [cells.cumsum()[:-1]]

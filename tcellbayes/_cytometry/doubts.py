@@ -8,9 +8,8 @@ from tcellbayes._cytometry.clumps import MANY, MOST, Clumps
 from tcellbayes._cytometry.fitted import Fitted
 from tcellbayes._cytometry.modes import find_modes
 from tcellbayes._cytometry.samples import Sample, closest
-from tcellbayes._cytometry.shape import Peaks, Shape
 from tcellbayes._errors import InputError
-from tcellbayes._files.sheets.cells import Findings, listing, option
+from tcellbayes._files.sheets.cells import Findings, listing, option, roughly
 
 ADD_CONTROL = (
     "Add an unstimulated control from the same staining and harvest, or give the brightness of the undivided peak "
@@ -27,7 +26,7 @@ _POOR_FIT, _MANY_STRAYS = 0.08, 0.1
 
 def require_halving(fits: Sequence[Fitted], last: int) -> None:
     """On a wrong scale the peaks are not half as bright as each other, and the ladder skips rungs to reach them."""
-    ratio = float(np.median([np.exp(Shape(*fit.shape).ratio) for fit in fits]))
+    ratio = float(np.median([np.exp(fit.peaks.shape.ratio) for fit in fits]))
     full = [fit.by_generation[: last + 1] for fit in fits if np.sum(fit.by_generation[: last + 1] > 0.05) > 2]
     skipping = [_skipped(shares) > 1 for shares in full]
     if skipping and np.mean(skipping) >= 0.5:
@@ -52,10 +51,9 @@ def warn_of_bright_events(
     for fit, bright in zip(fits, clumps, strict=True):
         too_many = bright.implied > MOST and bright.above > 0.01
         if too_many or (not controlled and bright.implied > 0.03 and _shows_peak(fit, -1)):
-            rung = Peaks(fit.shape).brightness(-1)
+            rung = fit.peaks.brightness(-1)
             above = (mode.brightness for mode in find_modes(fit.histogram) if mode.brightness > 0.8 * rung)
-            place = float(f"{unit * min(above, default=rung):.2g}")
-            peaked.append(f"{fit.sample.name} ({bright.above:.1%} at {place:,.12g})")
+            peaked.append(f"{fit.sample.name} ({bright.above:.1%} at {roughly(unit * min(above, default=rung))})")
         elif fit.clumps > MANY:
             clumped.append(f"{fit.sample.name} ({fit.clumps:.0%})")
     if peaked:
@@ -71,13 +69,13 @@ def warn_of_bright_events(
 
 
 def _shows_peak(fit: Fitted, generation: int) -> bool:
-    place = Peaks(fit.shape).brightness(generation)
+    place = fit.peaks.brightness(generation)
     return any(0.8 * place < mode.brightness < 1.25 * place for mode in find_modes(fit.histogram))
 
 
 def warn_of_fading(fits: Sequence[Fitted], known: Collection[Sample], findings: Findings) -> None:
     """Follow the undivided peak from the samples where it is `known`. It fades slowly, and never brightens."""
-    level = {fit.sample: fit.shape[0] for fit in fits if fit.sample in known or not fit.sample.resting}
+    level = {fit.sample: fit.peaks.shape.undivided for fit in fits if fit.sample in known or not fit.sample.resting}
     falls, rises, unseen = {}, {}, []
     for fit in fits:
         sample = fit.sample
@@ -87,7 +85,7 @@ def warn_of_fading(fits: Sequence[Fitted], known: Collection[Sample], findings: 
         if not (earlier := closest(sample, earlier)):
             continue
         latest = max(other.hours for other in earlier)
-        change = fit.shape[0] - np.median([level[other] for other in earlier if other.hours == latest])
+        change = level[sample] - np.median([level[other] for other in earlier if other.hours == latest])
         if change < -_FALL:
             falls[sample.name] = np.exp(-change)
         elif change > _RISE:

@@ -28,6 +28,7 @@ from tcellbayes._files.sheets.cells import listing
 _PEEK = 200_000  # bytes in which to look for the header, which keywords may precede
 _NUMBER = re.compile(r"\s*(?:[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|nan?|-?inf(?:inity)?)?\s*", re.IGNORECASE)
 _COUNTS = re.compile(r"(?:(?:cell|event|number of|no|n) )?(?:counts?|events|cells)|frequency|freq|number|n")
+_DECIMALS = re.compile(r"[.,]\d")
 _MOST_BINS = 2**18
 CUT_OFF = "is cut off: its last row is incomplete. Copy or export it again."
 
@@ -86,11 +87,7 @@ def _channels(names: Sequence[str]) -> list[Channel]:
 def _stops_short(rows: list[list[str]]) -> bool:
     """Whether the last number lacks the decimals that all before it have."""
     *before, last = (row[-1] if row else "" for row in rows[1:] or rows)
-    return (
-        len(before) >= 50
-        and not any(re.search(r"[.,]\d", text) is None for text in before)
-        and not re.search(r"[.,]\d", last)
-    )
+    return len(before) >= 50 and all(map(_DECIMALS.search, before)) and not _DECIMALS.search(last)
 
 
 def _column_of_counts(values: np.ndarray, position: int, channels: Sequence[Channel]) -> int | None:

@@ -30,6 +30,10 @@ class Fitted:
     gap: int | None = None  # an empty generation, from which on the events are not the experiment's cells
 
     @cached_property
+    def peaks(self) -> Peaks:
+        return Peaks(self.shape)
+
+    @cached_property
     def labelled(self) -> np.ndarray:
         """Which components are not set aside."""
         components = np.arange(STRAY + 1)
@@ -57,13 +61,18 @@ class Fitted:
         return cells / max(cells.sum(), 1e-9)
 
     @property
+    def beyond(self) -> np.ndarray:
+        """The share of each generation together with all later ones."""
+        return self.by_generation[::-1].cumsum()[::-1]
+
+    @property
     def strays(self) -> float:
         """The share of events in no generation's peak."""
         return float(1 - self.weights[UNDIVIDED:STRAY].sum() / max(self.weights.sum(), 1e-9))
 
     @cached_property
     def overlaps(self) -> np.ndarray:
-        return Peaks(self.shape).overlaps()
+        return self.peaks.overlaps()
 
     @cached_property
     def overlaps_sd(self) -> np.ndarray:
@@ -72,7 +81,7 @@ class Fitted:
 
     def curves(self, last: int) -> np.ndarray:
         """The expected events in each bin, for each generation, for what is set aside, and then for all events."""
-        parts = Peaks(self.shape).chances(self.histogram.edges) * self.weights
+        parts = self.peaks.chances(self.histogram.edges) * self.weights
         scale = self.histogram.events / self.histogram.counts.sum()
         aside = parts[:, ~self.labelled].sum(1) + self.histogram.clumps
         return scale * np.vstack(
@@ -82,7 +91,7 @@ class Fitted:
     def misfit(self) -> tuple[float, float]:
         """Pearson's dispersion, and the share of events that the curve misplaces beyond what chance would."""
         counts = self.histogram.counts
-        means = expected(self.histogram, Peaks(self.shape).chances(self.histogram.edges), self.weights)
+        means = expected(self.histogram, self.peaks.chances(self.histogram.edges), self.weights)
         full = means > 3
         dispersion = np.mean((counts - means)[full] ** 2 / means[full]) if full.any() else 1.0
         chance = np.minimum(np.sqrt(2 * means / np.pi), 2 * means).sum()
@@ -95,10 +104,10 @@ class Fitted:
         """
         if self.sample.time == 0:
             return np.eye(last + 1)[0], np.zeros(last + 1)
-        peaks, edges, pooling = Peaks(self.shape), self.histogram.edges, _pooling(last) * self.labelled
-        chances = peaks.chances(edges)
+        edges, pooling = self.histogram.edges, _pooling(last) * self.labelled
+        chances = self.peaks.chances(edges)
         means = expected(self.histogram, chances, self.weights)
-        covariance, following = response(chances, peaks.slopes(edges, self.weights), means)
+        covariance, following = response(chances, self.peaks.slopes(edges, self.weights), means)
         covariance += following @ self.covariance @ following.T
         events = pooling @ self.weights + 1e-9
         shares = events / events.sum()
@@ -114,7 +123,7 @@ def overlaps(fits: Sequence[Fitted], caution: float = 0) -> np.ndarray:
 
     `caution` adds that many standard deviations, since a fit to few events finds sharp peaks in their noise.
     """
-    beyond = np.array([fit.by_generation[::-1].cumsum()[::-1][1:GENERATIONS] for fit in fits]) + 1e-6
+    beyond = np.array([fit.beyond[1:GENERATIONS] for fit in fits]) + 1e-6
     return np.average([fit.overlaps + (caution and caution * fit.overlaps_sd) for fit in fits], axis=0, weights=beyond)
 
 
@@ -126,11 +135,7 @@ def resolved(fits: Sequence[Fitted]) -> int:
 
 def reached(fits: Sequence[Fitted]) -> int:
     """The last generation that, with all later ones, holds a hundredth of some sample and more than a few events."""
-    last = 1
-    for fit in fits:
-        beyond = fit.by_generation[::-1].cumsum()[::-1]
-        last = max(last, int(np.sum(beyond > max(0.01, 10 / fit.histogram.events))) - 1)
-    return last
+    return max([1, *(int(np.sum(fit.beyond > max(0.01, 10 / fit.histogram.events))) - 1 for fit in fits)])
 
 
 def _pooling(last: int) -> np.ndarray:

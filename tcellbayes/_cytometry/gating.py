@@ -109,9 +109,9 @@ NO_GATES = Gating()
 
 def parse_bounds(name: str, gates: object) -> tuple[Bound, ...]:
     """The argument `name`, which is one text or several."""
-    several = isinstance(gates, Iterable) and not isinstance(gates, str | Mapping)
-    texts = () if gates is None else tuple(gates) if several and isinstance(gates, Iterable) else (gates,)
-    return tuple(_bound(name, text) for text in texts)
+    if isinstance(gates, Iterable) and not isinstance(gates, str | Mapping):
+        return tuple(_bound(name, text) for text in gates)
+    return () if gates is None else (_bound(name, gates),)
 
 
 def _bound(name: str, given: object) -> Bound:

@@ -17,6 +17,7 @@ from tcellbayes._cytometry.modes import has_plain_dip, is_one_narrow_peak
 from tcellbayes._cytometry.placing import ladder_of, place
 from tcellbayes._cytometry.samples import Sample
 from tcellbayes._cytometry.saturation import settle_piles
+from tcellbayes._cytometry.shape import UNDIVIDED
 from tcellbayes._cytometry.unlabelled import set_aside
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import Findings, listing, option
@@ -81,9 +82,8 @@ def _fit_with_clumps(samples: Sequence[Sample], problem: Problem, state: State) 
     fits = _fitted(samples, problem.histograms, solution)
     first = find_clumps(_stained(fits))
     for _ in range(2 * any(clumps.counts.any() for clumps in first)):
-        counts = {
-            one.sample: clumps.counts for one, clumps in zip(_stained(fits), find_clumps(_stained(fits)), strict=True)
-        }
+        stained = _stained(fits)
+        counts = {one.sample: clumps.counts for one, clumps in zip(stained, find_clumps(stained), strict=True)}
         histograms = [one.histogram._replace(clumps=counts.get(one.sample, 0)) for one in fits]
         solution = fit(replace(problem, histograms=histograms), solution.state)
         fits = _fitted(samples, histograms, solution)
@@ -103,14 +103,13 @@ def _require_peaks(fits: Sequence[Fitted], overlap: float) -> None:
     """What is plain to see overrules the fitted overlap, which long skirts or an unknown background inflate."""
     seen = [one.histogram for one in _dividing(fits)]
     if overlap > CLEAR_OVERLAP and not (any(map(has_plain_dip, seen)) or all(map(is_one_narrow_peak, seen))):
-        piled = any(one.histogram.off_scale for one in fits)
+        piled = " Saturation hides peaks too: most events of some files are at the top of the scale."
         raise InputError(
             f"The dye shows no resolved peaks: neighbouring generations may overlap by {overlap:.1%}, and beyond "
             f"{CLEAR_OVERLAP:.1%} no dip parts them. Counts by generation would be guesses. Check that "
             f"{option('channel')} is the dye's, that the values are on a linear scale, and that enough cells were "
-            f"acquired. Take out debris and clumps with --gate and --singlets (gates= and singlets= in Python)."
-            + piled
-            * " Saturation hides peaks too: most events of some files are at the top of the scale."
+            "acquired. Take out debris and clumps with --gate and --singlets (gates= and singlets= in Python)."
+            f"{piled if any(one.histogram.off_scale for one in fits) else ''}"
         )
 
 
@@ -122,7 +121,7 @@ def _without_unplaced(
     remedy = f"Fading and division cannot be told apart there. {doubts.ADD_CONTROL}"
     kept = [one for one in fits if one not in unplaced]
     if unplaced:
-        places = listing(f"{one.sample.name} (perhaps at {unit * np.exp(one.shape[0]):,.0f})" for one in unplaced)
+        places = listing(f"{one.sample.name} (perhaps at {unit * one.peaks.dye[UNDIVIDED]:,.0f})" for one in unplaced)
         message = f"Generation 0 cannot be placed, as the peak beside it would do nearly as well, in {places}."
         if not any(one.sample.counted and not one.sample.resting for one in kept):
             raise InputError(f"{message} {remedy}")

@@ -40,13 +40,11 @@ def _scout(problem: Problem) -> np.ndarray:
     chosen = [*widest[problem.dyed[widest]][:_SCOUTS], *np.flatnonzero(~problem.dyed)[:1]]
     histograms, top = [problem.histograms[i] for i in chosen], problem.undivided[0]
     scouts = Problem(histograms, np.arange(len(chosen)), problem.dyed[chosen], np.zeros(0), np.ones(len(chosen)))
-    starts = []
+    usual, starts = Shape(*USUAL), []
     for background in (-1, -0.4, 0, 0.5, 1, 1.6):
         tried = []
         for noise, width in product((0.08, 0.3, 0.8), (0.1, 0.2)):
-            shape = np.array(
-                Shape(*USUAL)._replace(background=background, knee=np.log(noise / width), width=np.log(width))
-            )
+            shape = np.array(usual._replace(background=background, knee=np.log(noise / width), width=np.log(width)))
             scores, phases = np.array([_phase(histogram, shape, top, _PHASES) for histogram in histograms]).T
             tried.append((scores.sum(), shape, replace(scouts, undivided=phases)))
         starts.append(max(tried, key=lambda start: start[0]))

@@ -37,9 +37,8 @@ def solve(
         # The ridge shares events among components that coincide, which would otherwise stall the solver.
         ridge = np.eye(STRAY + 1)[free, free] * 0.1 / counts.sum()
         design = np.vstack([chances[:, free] / spread[:, None], ridge])
-        weights[free] = nnls(
-            design, np.append((counts - histogram.clumps - _FLOOR) / spread, np.zeros(len(ridge))), maxiter=1000
-        )[0]
+        target = np.append((counts - histogram.clumps - _FLOOR) / spread, np.zeros(len(ridge)))
+        weights[free] = nnls(design, target, maxiter=1000)[0]
         return weights
 
     best = scored(proposed(counts + 1) if start is None else start)

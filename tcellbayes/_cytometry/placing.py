@@ -15,7 +15,7 @@ from tcellbayes._cytometry.fitted import Fitted
 from tcellbayes._cytometry.histograms import Histogram
 from tcellbayes._cytometry.modes import find_modes
 from tcellbayes._cytometry.samples import Sample, closest
-from tcellbayes._cytometry.shape import UNDIVIDED, UNLABELLED, Peaks
+from tcellbayes._cytometry.shape import UNDIVIDED, UNLABELLED
 
 SINGLE_PEAK = 0.85  # the share of a sample in one peak that no dividing population reaches
 _BEAM = 200
@@ -92,7 +92,7 @@ class Placement(NamedTuple):
 
 
 def ladder_of(fit: Fitted) -> Ladder:
-    peaks, histogram, events = Peaks(fit.shape), fit.histogram, max(fit.weights.sum(), 1e-9)
+    peaks, histogram, events = fit.peaks, fit.histogram, max(fit.weights.sum(), 1e-9)
     rungs, shares = np.log(peaks.dye[:UNLABELLED]), fit.weights[:UNLABELLED] / events
     # What is known best is the place of the brighter peaks that hold cells, and not of the ladder's top.
     held = np.argmax(shares.cumsum() > 0.1 * shares.sum()) - UNDIVIDED

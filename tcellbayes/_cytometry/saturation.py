@@ -6,7 +6,7 @@ from dataclasses import replace
 from tcellbayes._cytometry.fitted import Fitted
 from tcellbayes._cytometry.histograms import Histogram
 from tcellbayes._cytometry.samples import Sample
-from tcellbayes._cytometry.shape import DOUBLETS, UNDIVIDED, Peaks
+from tcellbayes._cytometry.shape import DOUBLETS, UNDIVIDED
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import Findings, listing, option
 
@@ -46,7 +46,7 @@ def _with_pile_undivided(fit: Fitted) -> Fitted:
 
 
 def _beyond(fit: Fitted, generation: int, share: float) -> bool:
-    return bool(Peaks(fit.shape).brightness(generation) > share * fit.histogram.edges[-1])
+    return bool(fit.peaks.brightness(generation) > share * fit.histogram.edges[-1])
 
 
 def _pile(fit: Fitted) -> tuple[Sample, Histogram]:

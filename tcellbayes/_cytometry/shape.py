@@ -47,7 +47,7 @@ class Peaks:
         self._knee, self._reach = np.exp(s.knee), np.exp(s.reach)
         self.dye = np.exp(s.undivided + s.ratio * _RUNG + s.first_step * (_RUNG > 0))
         self.dye[UNLABELLED] = 0
-        self._dye = dye = self.dye / self._knee
+        dye = self.dye / self._knee
         self._centres = np.arcsinh(dye)
         self._bright = dye**2 / (1 + dye**2)
         self._variances = (

@@ -13,11 +13,12 @@ from tcellbayes._errors import InputError
 from tcellbayes._experiment.names import settle
 from tcellbayes._files.labels.headers import Header, interpret
 from tcellbayes._files.labels.quantities import Numbers
-from tcellbayes._files.labels.samples import Labels, find_sample_sheet, from_pattern, joined
+from tcellbayes._files.labels.samples import find_sample_sheet, from_pattern, joined
 from tcellbayes._files.labels.vocabulary import (
     DEFAULT_SOURCE,
     LABEL_ROLES,
     is_missing,
+    names_donor,
     organ_of,
     plays,
     role_of,
@@ -25,13 +26,12 @@ from tcellbayes._files.labels.vocabulary import (
     words,
 )
 from tcellbayes._files.options import Options, TimeUnit
+from tcellbayes._files.records import COLUMN, Labels, kept_columns
 from tcellbayes._files.sheets.cells import Cell, Findings, Sheet, listing, option
 from tcellbayes._files.sheets.loading import load_sheets
 
 MAX_SAMPLES = 2000
 _TITLE_ROWS = 10
-_DONOR = role_of("donor")
-_COPIED = "copy of "  # before its header, the role of a column that goes into the table of counts
 
 _COLUMNS = {
     "control": r"(?:is )?controls?(?: type)?",
@@ -76,7 +76,7 @@ def describe(paths: Sequence[Path], options: Options, beads_added: float | None,
         )
     samples = _samples(rows, unit, options, beads_added, findings)
     samples, telling = _told_apart(samples, [cell.text for cell in unused], findings)
-    if one_harvest(samples) and any(role_of(name) == _DONOR for sample in samples for name, _ in sample.columns):
+    if one_harvest(samples) and any(names_donor(name) for sample in samples for name, _ in sample.columns):
         samples = _with_wells_numbered(samples, findings)
     first: dict[object, Cell] = {}
     for sample, (_, labels) in zip(samples, rows, strict=True):
@@ -185,10 +185,8 @@ def _by_sheet(
         if found := [cell for cell in header.row if re.fullmatch(form, words(cell.text))]:
             columns[role] = found[:1]
     unused = [cell for cell in header.row if not any(cell in cells for cells in columns.values())]
-    copied = [
-        cell for cell in header.row if cell in [*unused, *columns.get("replicate", []), *columns.get("condition", [])]
-    ]
-    columns |= {_COPIED + cell.text: [cell] for cell in copied}
+    copied = {*unused, *columns.get("replicate", []), *columns.get("condition", [])}
+    columns |= {COLUMN + cell.text: [cell] for cell in header.row if cell in copied}
     files, rows, absent, misplaced = Files(paths), [], [], []
     for row in header.body:
         labels = {role: joined([row[cell.column] for cell in cells]) for role, cells in columns.items()}
@@ -256,21 +254,20 @@ def _samples(
         text |= {role: names[role][labels[role]] for role in names if role in labels}
         time = hours.get(labels["time"], math.nan) if timed and "time" in labels else None
         repeats[group := (time, control, text["condition"], text["compartment"])] += 1
-        text.setdefault("replicate", str(repeats[group]))
         sample = Sample(
             path,
             file_names[path] + (f", data set {data_set}" if data_set else ""),
             time,
-            text["condition"],
-            text["replicate"],
-            text["compartment"],
-            control,
-            data_set,
-            amounts.get("undivided"),
-            amounts.get("cells"),
-            amounts.get("beads"),
-            amounts.get("beads_added", added),
-            columns=tuple((r.removeprefix(_COPIED), c.text) for r, c in labels.items() if r.startswith(_COPIED)),
+            condition=text["condition"],
+            replicate=text.get("replicate", str(repeats[group])),
+            compartment=text["compartment"],
+            control=control,
+            data_set=data_set,
+            undivided=amounts.get("undivided"),
+            cells=amounts.get("cells"),
+            beads=amounts.get("beads"),
+            beads_added=amounts.get("beads_added", added),
+            columns=tuple((header, cell.text) for header, cell in kept_columns(labels)),
         )
         samples.append(sample)
     return samples

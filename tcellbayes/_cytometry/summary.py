@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from tcellbayes._cytometry.generations import Generations
-from tcellbayes._cytometry.shape import Shape
 
 
 def gate_names(last: int) -> list[str]:
@@ -14,7 +13,7 @@ def gate_names(last: int) -> list[str]:
 def summarise(generations: Generations) -> pd.DataFrame:
     rows, gates = [], [f"gen{name}" for name in gate_names(generations.last)]
     for fit in generations.fits:
-        sample, shape = fit.sample, Shape(*fit.shape)
+        sample, shape = fit.sample, fit.peaks.shape
         row = {
             "file": sample.name,
             "condition": sample.condition,

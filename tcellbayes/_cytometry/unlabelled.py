@@ -8,7 +8,7 @@ import numpy as np
 
 from tcellbayes._cytometry.fitted import Fitted, resolved
 from tcellbayes._cytometry.modes import smoothed
-from tcellbayes._cytometry.shape import GENERATIONS, Peaks
+from tcellbayes._cytometry.shape import GENERATIONS
 from tcellbayes._files.sheets.cells import Findings, listing, option
 
 _FEW = 0.02
@@ -65,11 +65,10 @@ def _second_wave(fit: Fitted, blurred: int) -> bool:
 
 def _gap(fit: Fitted, blurred: int) -> int | None:
     """The emptiest generation, if one parts the cells from events that mostly lie where no peaks can be seen."""
-    peaks, density, centres = Peaks(fit.shape), smoothed(fit.histogram), fit.histogram.centres[1:-1]
-    beyond = fit.by_generation[::-1].cumsum()[::-1]
+    density, centres, beyond = smoothed(fit.histogram), fit.histogram.centres[1:-1], fit.beyond
     events, depths = fit.histogram.counts.sum(), {}
     for generation in range(1, min(blurred + 2, GENERATIONS)):
-        at = int(np.searchsorted(centres, peaks.brightness(generation)))
+        at = int(np.searchsorted(centres, fit.peaks.brightness(generation)))
         dim, faint = beyond[generation], beyond[max(generation, blurred - 1)]
         if 0 < at < len(density) - 1 and min(dim, 1 - dim) > max(_FEW, 10 / events) and faint > 0.6 * dim:
             side = min(max(density[:at].max(), fit.histogram.counts[0]), density[at:].max())

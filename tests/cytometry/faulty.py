@@ -86,7 +86,7 @@ def outcome(folder, series):
     except tb.InputError as error:
         said, found = str(error), {"refused": True, "shifted": False, "distance": np.nan}
     else:
-        said, last = " ".join(peaks._warnings), peaks.data.last_generation
+        said, last = " ".join(peaks._findings.warnings), peaks.data.last_generation
         table = peaks.summary().query("time_h > 0 and control == ''")
         slips = np.log2(table["undivided"] / table.index.map(series.undivided))
         shares = table.filter(regex=r"^gen\d").iterrows()

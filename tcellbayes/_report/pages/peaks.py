@@ -18,6 +18,7 @@ from tcellbayes._cytometry.histograms import common_scale
 from tcellbayes._cytometry.samples import Sample
 from tcellbayes._cytometry.summary import gate_names, summarise
 from tcellbayes._cytometry.ungated import kept_shares
+from tcellbayes._files.sheets.cells import Findings
 from tcellbayes._report.pages.page import Picture, Section, Table, Text, write_page
 from tcellbayes._report.plots.gates import plot_gates
 from tcellbayes._report.plots.peaks import labels, order, plot_fits, plot_histograms
@@ -29,15 +30,14 @@ _FITTED = (
     "See that the black curve follows the events, and that 0 stands over the undivided cells or where they would be."
 )
 _BARE = "Each peak that is plain to see has its brightness above it."
+_SHAPES = (
+    "Undivided is that peak's brightness above the background, and width its coefficient of variation. The others are "
+    "shares of the events: in no generation's peak (stray), taken for clumps, set aside as unlabelled, and misplaced "
+    "by the curve (misfit)."
+)
 
 
-def write_peaks(
-    generations: Generations,
-    reading: Reading,
-    notes: Sequence[str],
-    warnings: Sequence[str],
-    path: str | os.PathLike[str],
-) -> Path:
+def write_peaks(generations: Generations, reading: Reading, findings: Findings, path: str | os.PathLike[str]) -> Path:
     table = summarise(generations)
     found = (
         f"{len(table)} files with {table['events'].sum():,} events were fitted together, in generations 0 to "
@@ -53,29 +53,17 @@ def write_peaks(
         return plot_fits(generations, [fits[sample] for sample in samples], reading.channel, heading)
 
     sections = [
-        Section("What was found", [found, *_remarks(notes, warnings)]),
+        Section("What was found", [found, *_remarks(findings)]),
         *_gates(reading),
         Section("Histograms", _Pictures(f"{_FITTED} {_SCALE}", fits, draw)),
         Section("Shares", [_shares(generations)]),
-        Section(
-            "Peaks",
-            [
-                Table(
-                    shapes,
-                    "Undivided is that peak's brightness above the background, and width its coefficient of variation. "
-                    "The others are shares of the events: in no generation's peak (stray), taken for clumps, set aside "
-                    "as unlabelled, and misplaced by the curve (misfit).",
-                )
-            ],
-        ),
+        Section("Peaks", [Table(shapes, _SHAPES)]),
     ]
     return write_page(path, _TITLE, sections, subtitle=f"Channel {reading.channel}")
 
 
-def write_refusal(
-    reason: str, reading: Reading, notes: Sequence[str], warnings: Sequence[str], path: str | os.PathLike[str]
-) -> Path:
-    sections = [Section("What was found", [Text(reason, "No counts:", "bad"), *_remarks(notes, warnings)])]
+def write_refusal(reason: str, reading: Reading, findings: Findings, path: str | os.PathLike[str]) -> Path:
+    sections = [Section("What was found", [Text(reason, "No counts:", "bad"), *_remarks(findings)])]
     sections += _gates(reading)
     if tallies := {sample: tally for sample, tally in reading.tallies.items() if tally.events}:
         scale = common_scale(list(tallies.values()))
@@ -88,25 +76,24 @@ def write_refusal(
     return write_page(path, _TITLE, sections, subtitle=f"Channel {reading.channel}")
 
 
-def _remarks(notes: Sequence[str], warnings: Sequence[str]) -> list[Text]:
-    checks = [Text(warning, "Check:", "bad") for warning in warnings]
-    return checks + [Text(note, tone="small") for note in notes if note not in warnings]
+def _remarks(findings: Findings) -> list[Text]:
+    checks = [Text(warning, "Check:", "bad") for warning in findings.warnings]
+    return checks + [Text(note, tone="small") for note in findings.plain_notes]
 
 
 def _gates(reading: Reading) -> list[Section]:
     gating, gated = reading.gating, dict(sorted(reading.gated.items(), key=lambda item: order(item[0])))
     if not gating.steps:
         scattered = [one for one in gated.values() if AREA in one.preview and len(set(one.preview[AREA])) > 1]
+        if not scattered:
+            return []
         caption = "Any debris is far smaller than the cells. A bound takes it out, as in --gate 'FSC-A > 50k'."
-        return (
-            [Section("Gates", [Picture(plot_gates(gating, scattered, reading.channel), caption)])] if scattered else []
-        )
+        return [Section("Gates", [Picture(plot_gates(gating, scattered, reading.channel), caption)])]
     rows = []
     for sample, one in gated.items():
         shares = [f"{share:.1%}" for share in kept_shares(np.array(one.remaining))]
-        rows.append(
-            [sample.name, one.remaining[0], *([one.beads, *shares[1:]] if gating.beads else shares), one.remaining[-1]]
-        )
+        by_step = [one.beads, *shares[1:]] if gating.beads else shares
+        rows.append([sample.name, one.remaining[0], *by_step, one.remaining[-1]])
     steps = ["Beads", *gating.steps[1:]] if gating.beads else gating.steps
     table = pd.DataFrame(rows, columns=["File", "Events", *steps, "Kept"])
     picture = Picture(plot_gates(gating, list(gated.values()), reading.channel))

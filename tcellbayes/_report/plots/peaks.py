@@ -14,6 +14,7 @@ from tcellbayes._cytometry.histograms import BIN_WIDTH, Histogram
 from tcellbayes._cytometry.modes import find_modes
 from tcellbayes._cytometry.samples import Sample
 from tcellbayes._cytometry.summary import gate_names
+from tcellbayes._files.sheets.cells import roughly
 from tcellbayes._report.plots import style
 
 
@@ -21,7 +22,7 @@ def plot_fits(generations: Generations, fits: Sequence[Fitted], channel: str, he
     """A panel for each of `fits`, on the scale of the whole experiment."""
     fits = sorted(fits, key=lambda fit: order(fit.sample))
     low, high = _limits([fit.histogram for fit in generations.fits])
-    tops = (np.arcsinh(np.exp(fit.shape[0]) + fit.shape[3]) + 1 for fit in generations.fits if fit.sample.stained)
+    tops = (np.arcsinh(fit.peaks.brightness(0)) + 1 for fit in generations.fits if fit.sample.stained)
     names = labels(fit.sample for fit in generations.fits)
     fig, axes = _panels([names[fit.sample] for fit in fits], generations.unit, low, max(high, *tops))
     for ax, fit in zip(axes, fits, strict=True):
@@ -47,7 +48,7 @@ def plot_histograms(
         histogram = histograms[sample]
         height = _draw_events(ax, histogram)[0]
         for mode in find_modes(histogram):
-            place, text = np.arcsinh(mode.brightness), f"{float(f'{unit * mode.brightness:.2g}'):,.12g}"
+            place, text = np.arcsinh(mode.brightness), roughly(unit * mode.brightness)
             ax.text(place, 1.04 * height, text, rotation=90, ha="center", fontsize=style.FONT - 2, clip_on=True)
         ax.set_ylim(0, 1.7 * height)
     return style.finish(fig, _heading(heading, channel))
@@ -144,7 +145,7 @@ def _draw_fit(ax: Axes, fit: Fitted, last: int) -> None:
             if shown.any():
                 ax.plot(centres, np.where(shown, curve, np.nan), color=colour, lw=0.9)
             if generation == 0 or curve.sum() > 0.01 * total.sum():
-                place = centres[curve.argmax()] if curve.any() else np.arcsinh(np.exp(fit.shape[0]) + fit.shape[3])
+                place = centres[curve.argmax()] if curve.any() else np.arcsinh(fit.peaks.brightness(0))
                 above = np.interp(place, centres, total) + 0.07 * height
                 side = "right" if generation == last else "center"
                 ax.text(place, above, name, color=colour, ha=side, fontsize=style.FONT - 1, clip_on=True)
