@@ -41,12 +41,11 @@ class Analysis:
         table.insert(table.columns.get_loc("events"), "suppression", 100 * (1 - table["division_index"] / own))
         table = table.join(self.design.others.rename(columns=lambda name: name + " (given)" * (name in table)))
         empty = [name for name in ("group", "donor", "well", "condition") if not table[name].any()]
-        return self._labelled(table.drop(columns=empty + ["dose"] * (not self.design.doses)), interval, keep=False)
+        table = table.drop(columns=empty + ["dose"] * (not self.design.doses))
+        return self._labelled(table.reset_index(drop=True), interval)
 
     def summary(self, interval: Interval) -> pd.DataFrame:
-        rows = []
-        for series in self.series:
-            rows += [row | {"group": series.group} for row in _curve_rows(series, interval)]
+        rows = [row | {"group": series.group} for series in self.series for row in _curve_rows(series, interval)]
         rows += self._ratios(pd.DataFrame(rows), interval)
         for series in self.series:
             for estimate in sorted(series.estimates, key=lambda own: own.quantity not in {"suppression", "auc"}):
@@ -58,7 +57,7 @@ class Analysis:
         for quantity, group, level in table[["quantity", "group", "condition"]].to_numpy():
             inside = ", ".join(filter(None, (group * (len(self.series) > 1), level)))
             names.append(f"{quantity}[{inside}]" if inside else quantity)
-        return self._labelled(table.set_axis(pd.Index(names, name="name")), interval, keep=True)
+        return self._labelled(table.set_axis(pd.Index(names, name="name")), interval)
 
     def _ratios(self, rows: pd.DataFrame, interval: Interval) -> Iterator[Row]:
         """Each group's ic50 and ec50 over the reference's. Against a bound, the ratio is one too."""
@@ -83,8 +82,7 @@ class Analysis:
                     row |= {"median": np.nan, "lower": 0.0, "bound": "at most"}
                 yield row | {"group": series.group, "donors": series.curve.donors}
 
-    def _labelled(self, table: pd.DataFrame, interval: Interval, *, keep: bool) -> pd.DataFrame:
-        table = table if keep else table.reset_index(drop=True)
+    def _labelled(self, table: pd.DataFrame, interval: Interval) -> pd.DataFrame:
         table.attrs.update(interval=str(interval), converged=self.converged)
         return table
 

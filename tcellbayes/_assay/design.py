@@ -1,7 +1,7 @@
 """What each well of a harvest is: its group, its donor, its dose or condition, and whether it is a control."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -59,9 +59,9 @@ class Design:
 
 def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findings: Findings) -> Design:
     named = {role: _find(harvest, role, name) for role in ("dose", "pair", "group") if (name := getattr(request, role))}
-    if len({header for header, _ in named.values()}) < len(named):
-        raise InputError(f"{' and '.join(named)} must name different columns.")
     taken = {header for header, _ in named.values()}
+    if len(taken) < len(named):
+        raise InputError(f"{' and '.join(named)} must name different columns.")
     spare = {header: cells for header, cells in harvest.columns.items() if header not in taken}
     factors = _condition_columns(harvest, spare)
     if request.control is not None and "dose" not in named and not factors:  # its name shows its column
@@ -73,10 +73,8 @@ def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findi
 
     donor_header, donors = named.get("pair") or next(((h, c) for h, c in spare.items() if names_donor(h)), ("", []))
     if donors:
-        table["donor"] = _names(donors, "donor", findings)
-    wells = [
-        cells for header, cells in spare.items() if header != donor_header and plays(header, "replicate", "sample")
-    ]
+        table["donor"] = _names([donors], "donor", findings)
+    wells = [cells for name, cells in spare.items() if name != donor_header and plays(name, "replicate", "sample")]
     if not wells and not donors and "replicate" in harvest.labels:
         wells = [harvest.labels["replicate"]]
     if wells:
@@ -91,7 +89,7 @@ def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findi
         groupers |= {name: cells for name, cells in factors.items() if _parts_the_series(cells, table.loc[chosen])}
     elif factors:
         parts = [_with_ratios_mended(name, cells, findings) for name, cells in factors.items()]
-        table["level"] = _names([joined(cells) for cells in zip(*parts, strict=True)], "condition", findings)
+        table["level"] = _names(parts, "condition", findings)
         if doselike := [name for name in factors if names_dose(name)]:
             findings.warn(
                 f"The values of {doselike[0]!r} are compared as conditions. For a curve, use {option('dose')}."
@@ -101,11 +99,10 @@ def design_of(harvest: Harvest, request: Request, decimal: Decimal | None, findi
             f"No column of conditions was found, so the wells are only averaged. To compare, use {option('control')}."
         )
     if len({fold(cell.text) for cell in harvest.labels.get("compartment", [])}) > 1:
-        groupers.setdefault(
-            next((h for h in spare if plays(h, "compartment")), "compartment"), harvest.labels["compartment"]
-        )
+        organs = next((name for name in spare if plays(name, "compartment")), "compartment")
+        groupers.setdefault(organs, harvest.labels["compartment"])
     if groupers:
-        table["group"] = _names([joined(cells) for cells in zip(*groupers.values(), strict=True)], "group", None)
+        table["group"] = _names(groupers.values(), "group", Findings())  # a group may be blank
         findings.note(f"The groups are in {listing(map(repr, groupers))}.")
     findings.raise_problems()
 
@@ -163,9 +160,10 @@ def _chosen(harvest: Harvest, wanted: Sequence[object], columns: list[list[Cell]
     return [well for well in range(len(harvest.places)) if not names or any(c[well].text in names for c in columns)]
 
 
-def _names(cells: list[Cell], role: str, findings: Findings | None) -> list[str]:
-    """Without `findings`, a name may be blank."""
-    names = settle(cells, role, findings or Findings())
+def _names(columns: Iterable[list[Cell]], role: str, findings: Findings) -> list[str]:
+    """The name of each well, with these columns joined."""
+    cells = [joined(parts) for parts in zip(*columns, strict=True)]
+    names = settle(cells, role, findings)
     return [names[cell] for cell in cells]
 
 

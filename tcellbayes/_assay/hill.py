@@ -99,12 +99,13 @@ def fit_curve(
     centre, sign = (tested[0] + tested[-1]) / 2, -1 if rising else 1
     positions = sign * (np.log(np.maximum(doses, doses[1] * 1e-30)) - centre)
     data = Responses(
-        *(positions, np.array(positions.min()), np.nan_to_num(responses / scale), 1.0 * np.isfinite(responses)),
-        *(
-            np.nan_to_num(variances / scale**2) + 1e-6,
-            np.array(1 + np.ptp(tested) / 2),
-            np.array(float(len(scale) > 1)),
-        ),
+        positions=positions,
+        anchor=np.array(positions.min()),
+        measured=np.nan_to_num(responses / scale),
+        present=1.0 * np.isfinite(responses),
+        variance=np.nan_to_num(variances / scale**2) + 1e-6,
+        reach=np.array(1 + np.ptp(tested) / 2),
+        several=np.array(float(len(scale) > 1)),
     )
     log_density, constrain = _functions()
     batches = 1 + 1000 * len(_NODES) * max(responses.shape) // _CHUNK
@@ -113,19 +114,8 @@ def fit_curve(
         return np.concatenate([log_density(part, *data) for part in np.array_split(points, batches)])
 
     points, mixed = tempering.sample(density, np.array([0, 0, 0, 1, -1.2, -3.2, -3.7]), rng)
-    draws = dict(zip(UNKNOWNS, constrain(points), strict=True))
-    midpoint = centre + sign * draws["midpoint"]
-    return Curve(
-        doses,
-        len(scale),
-        rising,
-        midpoint,
-        draws["slope"],
-        draws["asymmetry"],
-        draws["depth"],
-        draws["potency_sd"],
-        mixed,
-    )
+    midpoint, slope, asymmetry, depth, potency_sd, *_ = constrain(points)
+    return Curve(doses, len(scale), rising, centre + sign * midpoint, slope, asymmetry, depth, potency_sd, mixed)
 
 
 @cache
@@ -140,6 +130,5 @@ def _functions() -> tuple[Callable[..., np.ndarray], Callable[[np.ndarray], list
         columns = {model.rvs_to_values[model[name]]: points[:, position] for position, name in enumerate(UNKNOWNS)}
         density = vectorize_graph(graph_replace(model.logp(), inputs), columns)
         values = vectorize_graph(model.replace_rvs_by_values([model[name] for name in UNKNOWNS]), columns)
-        return pytensor.function([points, *inputs.values()], density, mode=mode), pytensor.function(
-            [points], values, mode=mode
-        )
+        log_density = pytensor.function([points, *inputs.values()], density, mode=mode)
+        return log_density, pytensor.function([points], values, mode=mode)

@@ -79,15 +79,17 @@ def analyse_group(group: str, design: Design, wells: Wells, rng: np.random.Gener
     if paired and len(dividing) == 1:
         findings.warn(f"{where}Suppression rests on donor {dividing.index[0]!r} alone, and says nothing of others.")
     if len(dividing):
-        estimates += _suppression(
-            table[table["donor"].isin(dividing.index)], levels, dosed, unpaired.get("division_index"), rng
-        )
+        estimates += _suppression(_of_donors(table, dividing), levels, dosed, unpaired.get("division_index"), rng)
     if not design.doses:
         estimates += [change for name in INDICES for change in _changes(table, name, levels, unpaired.get(name), rng)]
     if any(np.isnan(estimate.draws[0]) for estimate in estimates if estimate.quantity == "suppression"):
         findings.warn(f"{where}Some estimates have no interval, since they rest on single wells of unknown events.")
-    curve = _curve(table[table["donor"].isin(controls.dropna().index)], dosed, paired, where, rng, findings)
+    curve = _curve(_of_donors(table, controls.dropna()), dosed, paired, where, rng, findings)
     return Series(group, table, dosed, responses, dividing, estimates, curve)
+
+
+def _of_donors(table: pd.DataFrame, by_donor: pd.Series) -> pd.DataFrame:
+    return table[table["donor"].isin(by_donor.index)]
 
 
 def _by_donor(table: pd.DataFrame, name: str, levels: list[str], how: str = "mean") -> pd.DataFrame:
@@ -168,7 +170,7 @@ def _suppression(
             variances = (counting[weights.index] @ weights**2 + ratios**2 * counting[control]) / responses[control] ** 2
             centre, draws, donors = ratios.mean(), _over_donors(ratios, variances.mean(), rng), len(ratios)
         else:
-            means = unpaired or _means(table[table["donor"].isin(ratios.index)], "division_index", levels, rng)
+            means = unpaired or _means(_of_donors(table, ratios), "division_index", levels, rng)
             if not {control, *weights.index} <= means.keys():
                 continue
             centre = sum(weight * means[name].centre for name, weight in weights.items()) / means[control].centre
@@ -182,18 +184,16 @@ def _changes(
     table: pd.DataFrame, name: str, levels: list[str], unpaired: dict[str, Estimate] | None, rng: np.random.Generator
 ) -> list[Estimate]:
     """Each condition's index minus the control's."""
-    values, control, found = _by_donor(table, name, levels), levels[0], []
+    values, control, quantity, found = _by_donor(table, name, levels), levels[0], f"{name}_change", []
     for level in levels[1:]:
         changes = (values[level] - values[control]).dropna()
         if not unpaired and len(changes) > 1:
-            found.append(Estimate(f"{name}_change", level, changes.mean(), _over_donors(changes, 0, rng), len(changes)))
+            found.append(Estimate(quantity, level, changes.mean(), _over_donors(changes, 0, rng), len(changes)))
             continue
-        means = unpaired or _means(table[table["donor"].isin(changes.index)], name, levels, rng)
+        means = unpaired or _means(_of_donors(table, changes), name, levels, rng)
         if {control, level} <= means.keys():
             own, base = means[level], means[control]
-            found.append(
-                Estimate(f"{name}_change", level, own.centre - base.centre, own.draws - base.draws, own.donors)
-            )
+            found.append(Estimate(quantity, level, own.centre - base.centre, own.draws - base.draws, own.donors))
     return found
 
 

@@ -15,6 +15,7 @@ Density = Callable[[np.ndarray], np.ndarray]
 _PARTICLES = 1000
 _SETTLING, _KEPT = 1, 4  # populations, between which nearly every particle has moved
 _MOST_STAGES, _FEWEST_MOVES, _MOST_MOVES = 60, 3, 12
+_ENOUGH_MOVED = 0.8
 _TAILS = 5
 _CLUSTERS = 4  # which together can follow a curved ridge
 
@@ -36,12 +37,12 @@ def sample(density: Density, start: np.ndarray, rng: np.random.Generator) -> tup
         edges = np.cumsum(special.softmax(step * heights[:, 1]))
         chosen = np.searchsorted(edges[:-1], (np.arange(_PARTICLES) + rng.random()) / _PARTICLES)
         points, heights, power = points[chosen], heights[chosen], power + step
-        _move(points, heights, heights_of, power, 0.8, rng)
+        _move(points, heights, heights_of, power, rng)
         if power > 1 - 1e-12:
             break
     populations, moved = [], []
     for _ in range(_SETTLING + _KEPT):
-        moved.append(_move(points, heights, heights_of, 1, 0.8, rng))
+        moved.append(_move(points, heights, heights_of, 1, rng))
         populations.append(points.copy())
     return np.concatenate(populations[_SETTLING:]), bool(power > 1 - 1e-12 and np.mean(moved) > 0.5)
 
@@ -58,9 +59,9 @@ def _next_step(gains: np.ndarray, most: float) -> float:
 
 
 def _move(
-    points: np.ndarray, heights: np.ndarray, heights_of: Density, power: float, share: float, rng: np.random.Generator
+    points: np.ndarray, heights: np.ndarray, heights_of: Density, power: float, rng: np.random.Generator
 ) -> float:
-    """Metropolis steps in place, until that `share` of the particles has moved; returns the share that has."""
+    """Metropolis steps in place, until enough of the particles have moved; returns the share that has."""
     weights, moved = np.array([1, power]), np.zeros(len(points), bool)
     for moves in range(1, _MOST_MOVES + 1):
         proposed, correction = np.empty_like(points), np.empty(len(points))
@@ -71,7 +72,7 @@ def _move(
         accepted = -rng.exponential(size=len(points)) < (new - heights) @ weights + correction
         points[accepted], heights[accepted] = proposed[accepted], new[accepted]
         moved |= accepted
-        if moves >= _FEWEST_MOVES and moved.mean() >= share:
+        if moves >= _FEWEST_MOVES and moved.mean() >= _ENOUGH_MOVED:
             break
     return float(moved.mean())
 

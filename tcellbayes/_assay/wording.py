@@ -66,9 +66,8 @@ def _of_group(analysis: Analysis, series: Series, rows: pd.DataFrame) -> list[tu
     if ratio := next((name for name in ("ic50_ratio", "ec50_ratio") if name in whole), None):
         row = whole[ratio]
         verdict = "differs from" if row["lower"] > 1 or row["upper"] < 1 else "cannot be told from"
-        found.append(
-            (f"{ratio[:4].upper()} ratio", f"{estimate(row)}, so it {verdict} that of {analysis.series[0].group}.")
-        )
+        text = f"{estimate(row)}, so it {verdict} that of {analysis.series[0].group}."
+        found.append((f"{ratio[:4].upper()} ratio", text))
 
     def along(quantity: str, unit: str = "") -> str:
         own = rows[rows["quantity"] == quantity]
@@ -82,10 +81,8 @@ def _of_group(analysis: Analysis, series: Series, rows: pd.DataFrame) -> list[tu
     if "auc" in whole:
         found.append(("Area under the curve", f"{estimate(whole['auc'])}, where complete suppression gives 100."))
     if not design.doses or not suppression:
-        found += [
-            ("Division index", f"{along('division_index')}."),
-            ("Percent divided", f"{along('percent_divided')}."),
-        ]
+        found.append(("Division index", f"{along('division_index')}."))
+        found.append(("Percent divided", f"{along('percent_divided')}."))
     return found
 
 
@@ -109,10 +106,9 @@ def methods(analysis: Analysis, interval: Interval) -> str:
         "indices were computed for each well from its precursor cohort, the cells of generation g divided by 2^g."
     ]
     if counting:
-        assigned = ", and from the uncertainty of assigning them to generations" * (
-            analysis.harvest.count_sd is not None
-        )
-        parts.append(f"Each well's intervals come from multinomial sampling of {counting}{assigned}.")
+        if analysis.harvest.count_sd is not None:
+            counting += ", and from the uncertainty of assigning them to generations"
+        parts.append(f"Each well's intervals come from multinomial sampling of {counting}.")
     if "suppression" in quantities:
         whose = "the same donor's control" if design.paired else "the mean of the control"
         parts.append(f"Suppression is 100 × (1 − division index / that of {whose}, {design.control}).")

@@ -45,8 +45,7 @@ def _assay(args: argparse.Namespace) -> None:
         write_table(for_export(found.summary()), folder / "summary.csv"),
         found.report(folder / "assay.html"),
     )
-    for note in found.notes:
-        if note not in found._analysis.findings.warnings:
-            log.info(note)
+    for note in found._analysis.findings.plain_notes:
+        log.info(note)
     print(found)
     options.announce(folder, *written)

@@ -23,6 +23,7 @@ _OF_THE_CURVE = {
     "auc": "Area under the curve of suppression (%)",
 }
 _INDICES = {name: label for name, (label, *_) in INDICES.items()}
+_MAIN_INDICES = ("division_index", "percent_divided")
 _SIGNS = {"at most": "≤ ", "at least": "≥ ", "either way": "≈ ", "": ""}
 
 
@@ -30,9 +31,7 @@ _SIGNS = {"at most": "≤ ", "at least": "≥ ", "either way": "≈ ", "": ""}
 def write_assay(analysis: Analysis, interval: Interval, path: str | os.PathLike[str]) -> Path:
     path, summary, findings = page_path(path), analysis.summary(interval), analysis.findings
     opening = [Text(text, lead) for lead, text in wording.sentences(analysis, summary)]
-    first = {"suppression": "Suppression (%)"} | {
-        name: _INDICES[name] for name in ("division_index", "percent_divided")
-    }
+    first = {"suppression": "Suppression (%)"} | {name: _INDICES[name] for name in _MAIN_INDICES}
     changes = {f"{name}_change": label for name, label in _INDICES.items()}
     formulas = " ".join(f"{label} = {formula}." for label, _, formula in INDICES.values())
     sections = [
@@ -55,7 +54,7 @@ def write_assay(analysis: Analysis, interval: Interval, path: str | os.PathLike[
         ),
         Section("Each well", [_wells(analysis.well_table(interval))], folded=True),
     ]
-    if notes := [note for note in findings.notes if note not in findings.warnings]:
+    if notes := findings.plain_notes:
         sections.append(Section("How the table was read", notes, folded=True))
     subtitle = f"{analysis.harvest.name}: {wording.heading(analysis)}. In brackets are {interval} intervals."
     return write_page(path, "Proliferation assay", sections, subtitle=subtitle, converged=analysis.converged)
@@ -99,7 +98,7 @@ def _of_the_curve(summary: pd.DataFrame, grouped: bool) -> list[Table]:
 
 def _wells(wells: pd.DataFrame) -> Table:
     frame = wells[[name for name in ("group", "donor", "condition", "well") if name in wells]].rename(columns=str.title)
-    for name in ("division_index", "percent_divided"):
+    for name in _MAIN_INDICES:
         ends = {"median": wells[name], "lower": wells[f"{name}_lower"], "upper": wells[f"{name}_upper"], "bound": ""}
         signs = wells.get(f"{name}_bound", [""] * len(wells))
         frame[_INDICES[name]] = [_SIGNS[s] + text for s, text in zip(signs, _worded(pd.DataFrame(ends)), strict=True)]
