@@ -11,7 +11,7 @@ import warnings
 from collections import Counter, defaultdict
 from functools import lru_cache
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from tcellbayes._files.sheets.workbooks.archive import Archive
 from tcellbayes._files.sheets.workbooks.page import MAX_COLUMNS, Budget, Page
 from tcellbayes._files.writing import unguard
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_CELLS = 2_000_000
