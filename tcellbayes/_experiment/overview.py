@@ -15,8 +15,9 @@ def facts(table: pd.DataFrame, source: str, unit: Unit) -> Facts:
     """Labelled lines that describe a tidy table."""
     organs = [name for name in table["compartment"].unique() if name != source]
     parts = list(table.groupby("condition", sort=False)) if "condition" in table else [("", table)]
+    scaled = "events" in table and unit != "events"
     lines = [
-        ("Values", MEANINGS[unit] + (", with the acquired events behind them" if "events" in table else "")),
+        ("Values", MEANINGS[unit] + (", with the acquired events behind them" if scaled else "")),
         ("Source", source),
         ("Organs", ", ".join(organs) or "none, so no migration"),
         ("Generations", listing(f"0 to {last_generations(part).max()}" for _, part in parts)),

@@ -43,3 +43,9 @@ def test_display():
     assert "1 blank or absent" in repr(data)
     assert "&lt;b&gt;WT" in data._repr_html_()
     assert "<b>" not in data._repr_html_()
+
+
+@pytest.mark.parametrize(("unit", "said"), [("cells", True), ("events", False)])
+def test_only_scaled_counts_are_said_to_have_events_behind_them(unit, said):
+    table = pd.DataFrame({"time_h": 48, "generation": [0, 1], "count": [400, 700], "events": [400, 700]})
+    assert ("events behind them" in repr(tb.read(table, unit=unit))) == said
