@@ -23,7 +23,6 @@ from tcellbayes._posterior.posterior import for_export
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._refits.batch import combined, fit_all, plan, with_earlier_names
 from tcellbayes._refits.folder import OVERVIEW, TABLE
-from tcellbayes._refits.likelihoods import mixed_likelihoods
 from tcellbayes._refits.overview import all_findings
 from tcellbayes._refits.store import Folder, study_options
 from tcellbayes._report.pages.page import page_path
@@ -61,9 +60,7 @@ class Batch(ManyFits):
     def __repr__(self) -> str:
         shown = self._study.fits.drop(columns=["error", "file"]).drop(self._study.failed)
         formats = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "divergent": "{:.2%}"}
-        shown = shown.assign(**{name: shown[name].map(f.format) for name, f in formats.items()})
-        noise = {name: settings.noise for name, settings in self._study.settings.items()}
-        return "\n".join([self._text("Batch", shown), *mixed_likelihoods(noise)])
+        return self._text("Batch", shown.assign(**{name: shown[name].map(f.format) for name, f in formats.items()}))
 
 
 def batch(

@@ -9,7 +9,7 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.verdict import describe_changes, listed
 from tcellbayes._quantities.findings import are_findings
-from tcellbayes._refits.likelihoods import mixed_likelihoods
+from tcellbayes._refits.mixed_models import mixed_models
 from tcellbayes._sensitivity.refutation import conflicts_of
 
 NOISE = "noise_"  # such rows describe the measurement, so they never count as a difference
@@ -63,7 +63,8 @@ def notices(posteriors: Mapping[str, Posterior], reference: str, end: float) -> 
         yield from (f"{name}: {text}" for text in describe_changes(posterior.run))
         if name != reference:
             yield from (f"{reference} and {name} {text}" for text in _unlike(control, posterior.spec))
-    yield from mixed_likelihoods({name: posterior.spec.settings.noise for name, posterior in posteriors.items()})
+    settings = {name: posterior.spec.settings for name, posterior in posteriors.items()}
+    yield from mixed_models(settings, ignoring=("priors", "totals"))  # these have notices of their own
     if single := [name for name, posterior in posteriors.items() if len(posterior.spec.samples.harvests) == 1]:
         yield f"One harvest ({', '.join(single)}) cannot tell a late first division from a slow cycle: see the indices."
     if any(posterior.spec.samples.harvests[-1] != end for posterior in posteriors.values()):

@@ -17,14 +17,13 @@ from tcellbayes._contrasts.measurements import measurements
 from tcellbayes._contrasts.wording import Sentence, graded
 from tcellbayes._errors import InputError
 from tcellbayes._files.sheets.cells import listing
-from tcellbayes._model.description import describe_process
 from tcellbayes._posterior import storage
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities.findings import findings_of
 from tcellbayes._refits.folder import stored_convergence
-from tcellbayes._refits.likelihoods import mixed_likelihoods, mixed_models
+from tcellbayes._refits.mixed_models import mixed_models
 
 _DRAWS = {"posterior": 500, "prior": 400}  # enough to place a measurement within a twentieth of its error
 WIDE_SERIES = 30  # doses that span this factor are shown on a logarithmic axis
@@ -127,11 +126,7 @@ def _about_fits(chosen: Mapping[str, Posterior], fits: pd.Series, end: float) ->
             f"{NOT_CONVERGED}, and included all the same: {listing(unsettled, len(unsettled))}. Fit them again "
             "with more draws, or delete their rows from the design."
         )
-    yield from mixed_likelihoods({name: spec.settings.noise for name, spec in specs.items()})
-    if len(set(map(describe_process, specs.values()))) > 1:
-        yield "The fits have different models of the process, so an effect may be the models'."
-    else:
-        yield from mixed_models({name: spec.settings for name, spec in specs.items()})
+    yield from mixed_models({name: spec.settings for name, spec in specs.items()})
     if len(short := [name for name, spec in specs.items() if spec.samples.harvests[-1] == end]) < len(specs):
         yield f"The findings of every fit are taken up to {end:g} h, the last harvest of {listing(short)}."
     if blind := [name for name, spec in specs.items() if not spec.totals]:

@@ -16,7 +16,6 @@ class Digest(NamedTuple):
     findings: pd.DataFrame
     curves: Curves
     verdict: Verdict
-    noise: str
 
 
 def all_findings(digests: Mapping[str, Digest]) -> pd.DataFrame:
@@ -26,5 +25,4 @@ def all_findings(digests: Mapping[str, Digest]) -> pd.DataFrame:
 
 
 def digest(posterior: Posterior, interval: Interval) -> Digest:
-    curves, noise = curves_of(posterior, interval), posterior.spec.settings.noise
-    return Digest(findings_table(posterior, interval), curves, posterior.verdict, noise)
+    return Digest(findings_table(posterior, interval), curves_of(posterior, interval), posterior.verdict)

@@ -13,7 +13,7 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._refits.jobs import Job, Outcome, Unsaved, failure, run_jobs
-from tcellbayes._refits.likelihoods import mixed_models
+from tcellbayes._refits.mixed_models import mixed_models
 from tcellbayes._sampler.options import SamplerOptions
 
 T = TypeVar("T")

@@ -95,6 +95,12 @@ def test_other_priors_and_last_harvests_are_noted(fit):
     assert not comparison.summary().loc["short"].index.str.contains("overall_death|cells_arrived").any()
 
 
+def test_other_options_of_the_model_are_noted(fit):
+    comparison = tb.compare({"a": fit, "b": relabelled(fit, bounded_noise=False)})
+    assert "different models: a against b. They differ in bounded_noise," in repr(comparison)
+    assert "different models" not in repr(tb.compare(fit, fit))
+
+
 def test_a_fit_that_has_not_converged_says_so_everywhere(fit, tmp_path):
     comparison = tb.compare({"long": fit, "short": relabelled(fit, draws=30)})
     assert "short has NOT CONVERGED" in repr(comparison)

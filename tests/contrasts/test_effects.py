@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -5,7 +6,8 @@ import pandas as pd
 import pytest
 
 import tcellbayes as tb
-from tcellbayes._refits.likelihoods import mixed_likelihoods
+from tcellbayes._model.settings import Settings
+from tcellbayes._refits.mixed_models import mixed_models
 from tests.studies import moved
 
 DESIGN = pd.DataFrame(
@@ -79,8 +81,9 @@ def test_a_fit_with_another_option_of_the_process_is_noticed(fits, paired):
     newer = tb.load(Path(__file__).parents[1] / "released" / "fit-2-pymc6.nc")
     assert newer.settings["destiny"]
     design = pd.DataFrame({"fit": ["plate-WT a", "plate-WT b", "newer"], "group": ["WT", "WT", "KO"]})
-    assert "different models of the process" in repr(effects(fits | {"newer": newer}, design=design))
-    assert "different models of the process" not in repr(paired)
+    notice = "different models: plate-WT a, plate-WT b against newer. They differ in [^.]*destiny"
+    assert re.search(notice, repr(effects(fits | {"newer": newer}, design=design)))
+    assert "different models" not in repr(paired)
 
 
 def test_a_zero_dose_has_a_place_on_the_log_axis(fits):
@@ -135,6 +138,7 @@ def test_a_formula_is_never_run(fits, formula, tmp_path):
 
 
 def test_different_likelihoods_are_named():
-    assert mixed_likelihoods({"a": "none", "b": "none"}) == []
-    (notice,) = mixed_likelihoods({"a": "estimated", "b": "none", "c": "estimated"})
+    none, estimated = Settings(noise="none"), Settings(noise="estimated")
+    assert mixed_models({"a": none, "b": Settings(noise="none", initial_cells=1e4)}) == []
+    (notice,) = mixed_models({"a": estimated, "b": none, "c": estimated})
     assert 'noise = "estimated" for a, c; noise = "none" for b' in notice

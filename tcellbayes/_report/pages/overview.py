@@ -20,7 +20,6 @@ from tcellbayes._progress import counted
 from tcellbayes._quantities import sentences
 from tcellbayes._quantities.catalogue import COHORT, UNITS
 from tcellbayes._quantities.findings import ABSENT, BEYOND, FOUND
-from tcellbayes._refits.likelihoods import mixed_likelihoods
 from tcellbayes._refits.overview import Digest, digest
 from tcellbayes._refits.store import report_beside
 from tcellbayes._refits.study_results import Study, attempt
@@ -49,7 +48,7 @@ def visit(study: Study, progress: bool) -> dict[str, Digest]:
 def write_overview(study: Study, digests: Mapping[str, Digest], path: Path) -> Path:
     reports = {name: report_beside(Path(study.fits["file"][name])) for name in digests}
     links = {name: _link(name, report, path) for name, report in reports.items() if report.exists()}
-    notices = [*study.troubles(), *mixed_likelihoods({name: one.noise for name, one in digests.items()})]
+    notices = study.troubles()
     if missed := [name for name, one in digests.items() if not one.verdict.fits]:
         notices.append(f"The model MISSES the data of {listing(missed)}, so their findings may be wrong.")
     alarms = [Text(notice, tone="bad") for notice in notices]
