@@ -6,6 +6,7 @@ from typing import Any
 
 from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._model.specification import Specification
+from tcellbayes._model.suiting import settled_priors
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.verdict import describe_changes, listed
 from tcellbayes._quantities.findings import are_findings
@@ -16,11 +17,21 @@ NOISE = "noise_"  # such rows describe the measurement, so they never count as a
 
 
 def other_families(spec: Specification, other: Specification) -> set[str]:
-    """The families whose priors differ. A term that only one fit estimates is no difference."""
-    first, second = ({(p.family, line) for p in s.priors for line in p.describe()} for s in (spec, other))
-    estimated = {name for _, (name, _) in first} & {name for _, (name, _) in second}
-    optional = (NOISE, "initial_cells")
-    families = {kind for kind, (name, _) in first ^ second if name in estimated or not name.startswith(optional)}
+    """The families for which the two fits were given different priors.
+
+    A term that only one fit estimates is no difference. Nor is a prior that the data have settled, as that of the
+    non-responders is in a control.
+    """
+    specs = (spec, other)
+    narrowed = {name for s in specs for priors, _ in settled_priors(s.samples, s.settings) for name in priors}
+    settled = {name for name in narrowed if spec.settings.priors.get(name) == other.settings.priors.get(name)}
+    first, second = ({(p.family, name, text) for p in s.priors for name, text in p.describe()} for s in specs)
+    in_both = {name for _, name, _ in first} & {name for _, name, _ in second}
+    families = {
+        family
+        for family, name, _ in first ^ second
+        if settled.isdisjoint((family, name)) and (name in in_both or not name.startswith((NOISE, "initial_cells")))
+    }
     return families if spec.settings.noise == other.settings.noise else families - {"noise"}
 
 

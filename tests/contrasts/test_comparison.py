@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tcellbayes as tb
+from tcellbayes._contrasts.comparability import other_families
 from tcellbayes._posterior.posterior import Posterior
 from tests.studies import moved, released, with_data
 
@@ -93,6 +94,16 @@ def test_other_priors_and_last_harvests_are_noted(fit):
     assert "different priors on m" in repr(comparison)
     assert "end at different times" in repr(comparison)
     assert not comparison.summary().loc["short"].index.str.contains("overall_death|cells_arrived").any()
+
+
+def test_a_prior_that_a_controls_data_settle_is_no_other_prior(timed_data):
+    table = timed_data.to_frame()
+    resting = table.assign(count=table["count"].where(table["generation"] == 0, 0))
+    dividing, control = (tb.Model(data, "timed")._spec for data in (table, resting))
+    assert control.resting
+    assert other_families(dividing, control) == set()
+    for priors in ({"nonresponder_odds": [1, 5]}, {"onset_median": [10, 20]}):
+        assert other_families(tb.Model(table, "timed", priors=priors)._spec, control) == {"timing"}
 
 
 def test_other_options_of_the_model_are_noted(fit):
