@@ -76,10 +76,10 @@ def _simulate(args: argparse.Namespace) -> None:
     if args.parameters is None:
         log.info("Simulating an example of four organs at 4 h steps; give a PARAMETERS file for your own.")
     parameters = EXAMPLE if args.parameters is None else parameters_from(args.parameters, settings)
-    noise = noise_keywords(args)
-    table = tb.simulate(
-        parameters, args.times, args.replicates, args.initial_cells, args.seed, **noise
-    )._to_complete_frame()
+    if settings is not None and (args.parameters is None or isinstance(parameters, tb.Fit)):
+        log.warning("--model is ignored: it serves a table or a TOML file of values, which may not state its clock.")
+    data = tb.simulate(parameters, args.times, args.replicates, args.initial_cells, args.seed, **noise_keywords(args))
+    table = data._to_complete_frame()
     if args.out is None:
         options.print_table(table)
     else:

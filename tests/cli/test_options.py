@@ -86,3 +86,13 @@ def test_a_command_that_takes_one_choice_refuses_two(command, flag, capsys):
     with pytest.raises(SystemExit, match="2"):
         main([command, "counts.csv", flag, "a", flag, "b"])
     assert "both 'a' and 'b', but this command takes one. Run it once for each" in capsys.readouterr().err
+
+
+def test_simulate_says_that_a_fit_keeps_its_own_model(capsys):
+    command = ["simulate", str(Path(__file__).parents[1] / "released" / "fit-1-pymc6.nc"), "--seed", "1"]
+    assert main(command) == 0
+    plain = capsys.readouterr()
+    assert main([*command, "--model", "network"]) == 0
+    told = capsys.readouterr()
+    assert told.out == plain.out
+    assert told.err.startswith(plain.err + "--model is ignored")
