@@ -137,8 +137,7 @@ def _write_tables(result: Batch, folder: Path, progress: bool) -> None:
 
     write_table(for_export(result.summary()), folder / TABLE)
     digests = visit(result._study, progress)
-    if digests:
-        write_table(all_findings(digests), folder / "findings.csv")
+    write_table(all_findings(digests), folder / "findings.csv")
     write_overview(result._study, digests, folder / OVERVIEW)
 
 

@@ -21,7 +21,8 @@ class Digest(NamedTuple):
 def all_findings(digests: Mapping[str, Digest]) -> pd.DataFrame:
     """A row for each fit and finding, to be written."""
     tables = {name: for_export(for_users(one.findings)) for name, one in digests.items()}
-    return pd.concat(tables, names=["name", "finding"])
+    keys = ["name", "finding"]
+    return pd.concat(tables, names=keys) if tables else pd.DataFrame(columns=keys)
 
 
 def digest(posterior: Posterior, interval: Interval) -> Digest:

@@ -101,6 +101,7 @@ class Store:
         require_distinct(names)
         self.folder = None if out is None else prepare_folder(out)
         self._folders = folder_names(names, self.folder)
+        self._last_change = ""  # why the last fit that changed was made again
         self._advised: set[int] = set()  # the earlier formats whose remedy has been given
 
     def path(self, name: str) -> Path | None:
@@ -123,12 +124,10 @@ class Store:
                     return posterior
         if current is None and path.exists():
             log.warning(f"{name} is fitted again, since {path} is damaged or cannot be read.")
-        elif current and (changed := changes(current, spec, options)):
-            before = current.spec.settings.noise
-            other = f' That is another likelihood; a model with noise = "{before}" has the earlier one.'
-            log.warning(
-                f"{name} is fitted again. Changed: {', '.join(changed)}.{other * (before != spec.settings.noise)}"
-            )
+        elif current and (changed := ", ".join(changes(current, spec, options))):
+            why = ", for the same reason" if changed == self._last_change else f". Changed: {changed}"
+            log.warning(f"{name} is fitted again{why}.")
+            self._last_change = changed
             if current.spec.settings != spec.settings:
                 self._advise(storage.stored_format(path))
         return None

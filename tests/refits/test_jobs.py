@@ -107,7 +107,8 @@ def test_a_fit_of_the_first_release_is_reused_only_by_its_own_likelihood(tmp_pat
     monkeypatch.setattr("tcellbayes._posterior.storage.save", lambda *_: None)
     other = tb.Model(old.data, **old.settings | {"noise": "none"})
     assert reused(run_jobs(jobs(other, "a"), out=tmp_path)) == [False]
-    assert "noise (was 'estimated', is 'none'). That is another likelihood" in caplog.text
+    assert "noise (was 'estimated', is 'none')" in caplog.text
+    assert "a file with two lines: format = 1" in caplog.text
     assert path.with_name("earlier-1.html").read_text() == "of the first"
 
 

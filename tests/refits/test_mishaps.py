@@ -88,6 +88,14 @@ def test_a_damaged_fit_fails_alone_in_a_report_and_is_redone_by_a_batch(fit, sam
     assert "b is fitted again, since" in caplog.text
 
 
+def test_a_run_in_which_every_fit_fails_leaves_no_findings_of_the_run_before(fit, sampled, tmp_path, monkeypatch):
+    batch(fit, tmp_path)
+    assert set(pd.read_csv(tmp_path / "findings.csv")["name"]) == {"a", "b"}
+    monkeypatch.setattr(fitting, "sample", lambda *_, **__: 1 / 0)
+    tb.batch(dict.fromkeys("ab", fit.data), MODEL, out=tmp_path, seed=2, progress=False)
+    assert pd.read_csv(tmp_path / "findings.csv").empty
+
+
 def test_on_a_full_disk_the_draws_stay_in_memory(fit, sampled, disk, tmp_path):
     study = batch(fit, tmp_path)
     assert repr(study).splitlines()[1:] == ["NOT SAVED: a, b. Make room in the folder, and run this again."]
@@ -182,6 +190,8 @@ def test_a_batch_of_an_earlier_release_opens_and_resumes(version, sampled, tmp_p
     assert not sampled
     resume(model, priors={"death_half_life": [20, 900]})
     assert len(sampled) == 2
+    assert "a is fitted again. Changed: priors." in caplog.text
+    assert "b is fitted again, for the same reason." in caplog.text
     assert caplog.text.count(f'format = {version} and base = "timed"') == 1
     assert "different models: a, b against c" in repr(tb.load(tmp_path))
     resume(model)
