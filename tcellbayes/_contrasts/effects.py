@@ -1,6 +1,6 @@
 """How each finding depends on the covariates of a study: a table of effects from the fits' measurements."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from tcellbayes._posterior.summary import LITTLE_NARROWING, Interval
 from tcellbayes._quantities.findings import ABSENT, BEYOND, FOUND, Findings
 
 # By unit, on the log or logit scale: the scale of the prior on variation between fits, donors or experiments.
-SPREADS = {"h": 0.25, "divisions": 0.3, "fold": 0.6, "fraction": 0.6}
-REACH = 8.0  # the prior standard deviation of an effect over the range of its covariate, in those scales
+_SPREADS = {"h": 0.25, "divisions": 0.3, "fold": 0.6, "fraction": 0.6}
+_REACH = 8.0  # the prior standard deviation of an effect over the range of its covariate, in those scales
 UNREPLICATED = "No group has a second fit, so variation between donors cannot be known."
 
 
@@ -27,118 +27,100 @@ class Estimates(NamedTuple):
     coefficients: dict[str, np.ndarray]  # draws, for the findings of which every coefficient is known
 
 
+class _Finding:
+    """The effects on one finding, which `fill` puts into `table`. `rows` describe the finding in each fit.
+
+    `used` marks the fits to which it applies, and `known` the terms that those can tell.
+    """
+
+    def __init__(self, rows: pd.DataFrame, fits: Iterable[str], matrices: Matrices, interval: Interval) -> None:
+        self.about = rows.iloc[0][["scale", "label", "unit"]].to_dict()
+        self.rows = rows = rows.droplevel("finding").reindex(list(fits)).fillna({"status": ABSENT})
+        self.matrices, self.interval, self.notes = matrices, interval, list[str]()
+        self.used, self.beyond = (rows["status"] != ABSENT).to_numpy(), (rows["status"] == BEYOND).to_numpy()
+        self.table = pd.DataFrame(np.nan, matrices.terms[1:], ESTIMATES).assign(
+            differs=0, prior_driven=False, fits=int(self.used.sum()), examined=False, leans=False
+        )
+        if not self.used.all():
+            self.notes += [f"Does not apply to {listing(rows.index[~self.used], 4) if self.used.any() else 'any fit'}."]
+        if self.beyond.any():
+            self.notes += [f"Lies beyond the last harvest in {listing(rows.index[self.beyond], 4)}."]
+        enough = self.used.any() and 2 * self.beyond.sum() <= self.used.sum()
+        self.known = estimable(matrices.columns[self.used])[1:] if enough else np.zeros(len(self.table), bool)
+
+    def fill(self, coefficients: np.ndarray, driven: Any, leans: Any, examine: bool = True) -> np.ndarray:
+        """From draws of the coefficients. Returns those of the effects that may be called clear."""
+        matrices, table, scale = self.matrices, self.table, self.about["scale"]
+        effects, reference = coefficients[:, 1:], coefficients @ matrices.at({}).T
+        before, after = from_scale(reference, scale), from_scale(reference + effects, scale)
+        table[ESTIMATES] = contrast_table(before, after, matrices.terms[1:], self.interval, from_scale(effects, "log"))
+        if self.beyond.any():
+            _leave_open(table, ~estimable(matrices.columns[self.used & ~self.beyond])[1:], self.interval)
+            self.notes += ["It counts as the last harvest there, so the true effect may be larger."]
+        table.loc[~self.known, ESTIMATES] = np.nan
+        shown = table["prob_higher"].notna()
+        self.table = table.assign(prior_driven=shown & driven, leans=shown & leans, examined=shown & examine)
+        return effects[:, self.table["examined"]]
+
+
 def estimate(measured: Mapping[str, pd.DataFrame], matrices: Matrices, interval: Interval, seed: int) -> Estimates:
     """`measured` has the `measurements` of each fit, in the order of the matrices' rows."""
-    rng, stacked = np.random.default_rng(seed), pd.concat(measured, names=["fit", "finding"])
-    parts, variation, coefficients, examined = {}, {}, {}, []
-    for name, rows in stacked.groupby("finding", sort=False):
-        rows = rows.droplevel("finding")
-        about = rows.iloc[0][["scale", "label", "unit"]].to_dict()
-        rows = rows.reindex(list(measured)).fillna({"status": ABSENT})
+    import_safely()
+    from tcellbayes._contrasts.hierarchy import Problem, solve
+
+    rng, findings = np.random.default_rng(seed), _by_finding(measured, matrices, interval)
+    variation, coefficients, examined = {}, {}, []
+    for name, finding in findings.items():
+        if not finding.known.any():
+            continue
+        rows, columns = finding.rows[finding.used], matrices.columns[finding.used]
+        spread, groups = _SPREADS[finding.about["unit"]], [levels[finding.used] for levels in matrices.groups.values()]
+        value, error = rows[["value", "error"]].to_numpy(float).T
         with threadpool_limits(1, user_api="blas"):
-            part, draws, deviations = _of_finding(rows, about, matrices, interval, rng)
-        parts[name] = part.assign(**about)
-        if draws is not None:
-            examined.append(draws[:, 1:][:, part["examined"]])
-            variation[name] = _variation(deviations, matrices, interval).assign(**about)
-            if part["prob_higher"].notna().all():
-                coefficients[str(name)] = draws[:1000]
-    spread = pd.concat(variation, names=["finding", "between"]) if variation else pd.DataFrame()
-    return Estimates(_judged(parts, examined, interval), spread, coefficients)
+            solution = solve(Problem(value, error, columns, groups, spread, _REACH * spread), rng)
+        replicated = len(columns) > rank(columns)
+        blind, unmoved, leans = rows[["blind", "unmoved", "leans"]].astype(float).mean()
+        driven = (solution.narrowing[1:] < LITTLE_NARROWING) | (not replicated or blind > 0)
+        examined.append(finding.fill(solution.coefficients, driven, max(unmoved, leans) >= 0.5, examine=replicated))
+        finding.notes += [UNREPLICATED] * (not replicated)
+        finding.notes += ["The variation has too many sources to be integrated accurately."] * (not solution.reliable)
+        variation[name] = _variation(solution.deviations, matrices, interval).assign(**finding.about)
+        if finding.table["prob_higher"].notna().all():
+            coefficients[name] = solution.coefficients[:1000]
+    variations = pd.concat(variation, names=["finding", "between"]) if variation else pd.DataFrame()
+    return Estimates(_judged(findings, examined, interval), variations, coefficients)
 
 
-def from_joint_draws(findings: Mapping[str, Findings], matrices: Matrices, interval: Interval) -> pd.DataFrame:
+def from_joint_draws(fits: Mapping[str, Findings], matrices: Matrices, interval: Interval) -> pd.DataFrame:
     """The same table, where one posterior holds all the conditions, so that their draws belong together.
 
-    `findings` are in the order of the matrices' rows. Each draw of a finding is regressed on the terms.
+    `fits` are in the order of the matrices' rows. Each draw of a finding is regressed on the terms.
     """
-    about = pd.concat(
-        {name: one.about.assign(scale=one.scales) for name, one in findings.items()}, names=["fit", "finding"]
-    )
-    parts, examined = {}, []
-    for name, rows in about.groupby("finding", sort=False):
-        rows = rows.droplevel("finding").reindex(list(findings)).fillna({"status": ABSENT})
-        first = rows.dropna(subset="scale").iloc[0]
-        part, used, known, notes = _prepared(rows, matrices)
-        if known.any():
-            draws = [findings[fit].draws.sel(parameter=name).values.ravel() for fit in rows.index[used]]
-            coefficients = np.linalg.lstsq(matrices.columns[used], to_scale(np.array(draws), first["scale"]))[0].T
-            notes += _fill(part, coefficients, rows, known, matrices, first["scale"], interval)
-            shown, marked = part["prob_higher"].notna(), rows.loc[rows["status"] == FOUND, "reason"] != ""
-            part = part.assign(
-                examined=shown, prior_driven=shown & rows.loc[used, "blind"].any(), leans=shown & (marked.mean() >= 0.5)
-            )
-            examined.append(coefficients[:, 1:][:, shown])
-        parts[name] = part.assign(note=" ".join(notes), **first[["scale", "label", "unit"]].to_dict())
-    return _judged(parts, examined, interval)
+    findings = _by_finding({name: one.about.assign(scale=one.scales) for name, one in fits.items()}, matrices, interval)
+    examined = []
+    for name, finding in findings.items():
+        if finding.known.any():
+            rows = finding.rows[finding.used]
+            draws = np.array([fits[fit].draws.sel(parameter=name).values.ravel() for fit in rows.index])
+            solution = np.linalg.lstsq(matrices.columns[finding.used], to_scale(draws, finding.about["scale"]))[0]
+            marked = rows.loc[rows["status"] == FOUND, "reason"] != ""
+            examined.append(finding.fill(solution.T, rows["blind"].any(), marked.mean() >= 0.5))
+    return _judged(findings, examined, interval)
 
 
-def _judged(parts: Mapping[Any, pd.DataFrame], examined: list[np.ndarray], interval: Interval) -> pd.DataFrame:
+def _by_finding(by_fit: Mapping[str, pd.DataFrame], matrices: Matrices, interval: Interval) -> dict[str, _Finding]:
+    groups = pd.concat(by_fit, names=["fit", "finding"]).groupby("finding", sort=False)
+    return {str(name): _Finding(rows, by_fit, matrices, interval) for name, rows in groups}
+
+
+def _judged(findings: Mapping[str, _Finding], examined: list[np.ndarray], interval: Interval) -> pd.DataFrame:
+    parts = {name: one.table.assign(note=" ".join(one.notes), **one.about) for name, one in findings.items()}
     table = pd.concat(parts, names=["finding", "term"])
     chosen = table.pop("examined")
     if chosen.any():
         table.loc[chosen, "differs"] = differs(examined, interval.prob)
     table["prior_driven"] |= table.pop("leans") & (table["differs"] == 0)
     return table.assign(evidence=evidence(table, interval.prob)).astype({"prior_driven": int})
-
-
-def _prepared(rows: pd.DataFrame, matrices: Matrices) -> tuple[pd.DataFrame, np.ndarray, np.ndarray, list[str]]:
-    """One finding's empty rows; the fits to which it applies; the terms that those can tell; and notes."""
-    used, beyond, notes = (rows["status"] != ABSENT).to_numpy(), (rows["status"] == BEYOND).to_numpy(), []
-    part = pd.DataFrame(np.nan, matrices.terms[1:], ESTIMATES)
-    part = part.assign(differs=0, prior_driven=False, fits=int(used.sum()), examined=False, leans=False)
-    if not used.all():
-        notes.append(f"Does not apply to {listing(rows.index[~used], 4) if used.any() else 'any fit'}.")
-    if beyond.any():
-        notes.append(f"Lies beyond the last harvest in {listing(rows.index[beyond], 4)}.")
-    if not used.any() or 2 * beyond.sum() > used.sum():
-        return part, used, np.zeros(len(part), bool), notes
-    return part, used, estimable(matrices.columns[used])[1:], notes
-
-
-def _fill(
-    part: pd.DataFrame,
-    draws: np.ndarray,
-    rows: pd.DataFrame,
-    known: np.ndarray,
-    matrices: Matrices,
-    scale: str,
-    interval: Interval,
-) -> list[str]:
-    """Put in the estimates from draws of the coefficients. Returns any further note."""
-    effects, reference = draws[:, 1:], draws @ matrices.at({}).T
-    before, after = from_scale(reference, scale), from_scale(reference + effects, scale)
-    part[ESTIMATES] = contrast_table(before, after, matrices.terms[1:], interval, from_scale(effects, "log"))
-    if beyond := (rows["status"] == BEYOND).any():
-        _leave_open(part, ~estimable(matrices.columns[(rows["status"] == FOUND).to_numpy()])[1:], interval)
-    part.loc[~known, ESTIMATES] = np.nan
-    return ["It counts as the last harvest there, so the true effect may be larger."] * bool(beyond)
-
-
-def _of_finding(
-    rows: pd.DataFrame, about: dict, matrices: Matrices, interval: Interval, rng: np.random.Generator
-) -> tuple[pd.DataFrame, np.ndarray | None, np.ndarray]:
-    import_safely()
-    from tcellbayes._contrasts.hierarchy import Problem, solve
-
-    part, used, known, notes = _prepared(rows, matrices)
-    if not known.any():
-        return part.assign(note=" ".join(notes)), None, np.empty(0)
-
-    columns = matrices.columns[used]
-    spread, groups = SPREADS[about["unit"]], [levels[used] for levels in matrices.groups.values()]
-    value, error = rows.loc[used, ["value", "error"]].to_numpy(float).T
-    solution = solve(Problem(value, error, columns, groups, spread, REACH * spread), rng)
-    notes += _fill(part, solution.coefficients, rows, known, matrices, about["scale"], interval)
-
-    replicated = len(columns) > rank(columns)
-    notes += [UNREPLICATED] * (not replicated)
-    notes += ["The variation has too many sources to be integrated accurately."] * (not solution.reliable)
-    blind, unmoved, leans = rows.loc[used, ["blind", "unmoved", "leans"]].astype(float).mean()
-    driven = (solution.narrowing[1:] < LITTLE_NARROWING) | (not replicated or blind > 0)
-    shown = part["prob_higher"].notna()
-    part = part.assign(prior_driven=driven & shown, leans=shown & (max(unmoved, leans) >= 0.5))
-    return part.assign(examined=shown & replicated, note=" ".join(notes)), solution.coefficients, solution.deviations
 
 
 def _leave_open(part: pd.DataFrame, bounded: np.ndarray, interval: Interval) -> None:
