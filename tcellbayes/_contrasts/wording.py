@@ -83,12 +83,11 @@ def _scale(row: pd.Series, ratios: bool) -> tuple[str, str]:
 
 def _number(row: pd.Series, column: str) -> str:
     if column.startswith("ratio"):
-        step = abs(row[column] - 1)  # each unit of a dose may change little
-        return (
-            f"{row[column]:.{1 - int(np.floor(np.log10(step)))}f}"
-            if 1e-7 < step < 0.03
-            else amount(row[column], "ratio")
-        )
+        # One unit of a dose may change so little that three digits would show nothing.
+        steps = [abs(row[name] - 1) for name in ("ratio", "ratio_lower", "ratio_upper") if 0 < row[name] < np.inf]
+        if 1e-7 < (step := max(steps, default=0)) < 0.1:
+            return f"{row[column]:.{1 - int(np.floor(np.log10(step)))}f}"
+        return amount(row[column], "ratio")
     size = abs(UNITS[row["unit"]].factor * row[column])
     digits = f"{size:,.0f}" if size >= 9.95 else f"{size:.1f}" if size >= 0.995 else f"{size:.2f}"
     return ("−" if row[column] < 0 else "+") + digits
