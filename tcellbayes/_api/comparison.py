@@ -47,9 +47,9 @@ class Comparison:
 
     def plot_courses(self) -> "Figure":
         """The conditions' cells, cohort number and division index over time, laid over one another."""
-        from tcellbayes._report.plots.contrasts import courses
+        from tcellbayes._report.plots.courses import courses
 
-        return courses(self._contrasts)
+        return courses(self._contrasts.curves, self._contrasts.interval)
 
     def plot_parameters(self) -> "Figure":
         """Each parameter's ratio to the reference, in a panel for each condition."""
@@ -65,7 +65,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         contrasts, paragraphs = self._contrasts, []
-        for name in contrasts.table.index.unique("condition"):
+        for name in contrasts.conditions:
             sentences = (f"  {sentence}" for sentence in contrasts.sentences(name))
             paragraphs.append("\n".join([f"{name} against {contrasts.reference}.", *sentences]))
         return "\n".join([*paragraphs, *contrasts.notices])

@@ -44,7 +44,7 @@ class Effects:
 
         With `against`, each fit's findings and the fitted response against that covariate alone.
         """
-        from tcellbayes._report.pages.effects import plot
+        from tcellbayes._report.plots.effects import plot
 
         return plot(self._found, against)
 

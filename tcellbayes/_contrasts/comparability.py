@@ -1,6 +1,6 @@
 """Whether two fits can be compared, and what a reader of the comparison must know."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +14,11 @@ from tcellbayes._refits.mixed_models import mixed_models
 from tcellbayes._sensitivity.refutation import conflicts_of
 
 NOISE = "noise_"  # such rows describe the measurement, so they never count as a difference
+
+
+def common_end(posteriors: Iterable[Posterior]) -> float:
+    """The hour up to which all the findings are taken."""
+    return min(float(posterior.spec.samples.harvests[-1]) for posterior in posteriors)
 
 
 def other_families(spec: Specification, other: Specification) -> set[str]:
@@ -79,7 +84,7 @@ def notices(posteriors: Mapping[str, Posterior], reference: str, end: float) -> 
     if single := [name for name, posterior in posteriors.items() if len(posterior.spec.samples.harvests) == 1]:
         yield f"One harvest ({', '.join(single)}) cannot tell a late first division from a slow cycle: see the indices."
     if any(posterior.spec.samples.harvests[-1] != end for posterior in posteriors.values()):
-        yield f"The findings of every fit are taken up to {end:g} h, the earliest of their last harvests."
+        yield f"The findings of every fit are taken up to {end:g} h, which counts as the last harvest of them all."
     if blind := [name for name, posterior in posteriors.items() if not posterior.spec.totals]:
         yield (
             f"Cell numbers were not fitted for {', '.join(blind)} (totals = true). A difference in overall death is "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tcellbayes._contrasts.comparability import NOISE, notices, other_families, require_comparable
+from tcellbayes._contrasts.comparability import NOISE, common_end, notices, other_families, require_comparable
 from tcellbayes._contrasts.evidence import CLEAR, NO_EVIDENCE, contrast_table, differs, evidence, paired
 from tcellbayes._contrasts.indices import describe_indices, draws_of
 from tcellbayes._contrasts.survival import describe_survival, survives, under_other_priors
@@ -17,6 +17,7 @@ from tcellbayes._posterior.marks import BLIND, FOLLOWS_DEATH, MOVES
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import listed
+from tcellbayes._quantities.courses import Curves, curves_of
 from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings, are_findings
 from tcellbayes._quantities.meanings import family
 from tcellbayes._sensitivity import sensitivity
@@ -59,47 +60,52 @@ class Contrasts:
     def end(self) -> float:
         return self.studies[self.reference].findings.end
 
-    def by_condition(self, kind: str) -> Iterator[tuple[str, pd.DataFrame]]:
-        conditions = self.table.index.get_level_values("condition")
-        for name in self.studies:
-            if name != self.reference:
-                yield name, self.table[(conditions == name) & (self.table["kind"] == kind)].droplevel("condition")
+    @property
+    def conditions(self) -> list[str]:
+        """All but the reference."""
+        return [name for name in self.studies if name != self.reference]
+
+    @property
+    def curves(self) -> dict[str, Curves]:
+        return {name: curves_of(posterior, self.interval) for name, posterior in self.posteriors.items()}
+
+    def rows(self, name: str, kind: str) -> pd.DataFrame:
+        own = _of_condition(self.table, name)
+        return own[own["kind"] == kind]
 
     def sentences(self, name: str) -> Iterator[Sentence]:
         """On one condition's findings and indices."""
-        rows = dict(self.by_condition(FINDING))[name]
+        rows = self.rows(name, FINDING)
         for fit in (self.reference, name):
             if note := self.studies[fit].findings.about.loc["divided_share", "note"]:
                 yield Sentence(f"{fit}:", f"{note} Findings on division are not compared.")
         yield from graded(rows)
-        yield from describe_indices(dict(self.by_condition(INDEX))[name])
-        own = self.alternatives.index.get_level_values("condition") == name
-        yield from describe_survival(rows, self.alternatives[own].droplevel("condition"))
+        yield from describe_indices(self.rows(name, INDEX))
+        yield from describe_survival(rows, _of_condition(self.alternatives, name))
 
     def of_parameters(self, name: str) -> str:
-        rows = dict(self.by_condition(PARAMETER))[name].query("differs == 1")
+        rows = self.rows(name, PARAMETER).query("differs == 1")
         driven, higher = rows["prior_driven"] == 1, rows["prob_higher"] > 0.5
-        groups = {"Higher": higher & ~driven, "Lower": ~higher & ~driven, "Different too, but prior-driven": driven}
+        groups = {"Higher": higher & ~driven, "Lower": ~higher & ~driven, "Different, but prior-driven": driven}
         words = [f"{lead}: {listed(rows.index[chosen])}." for lead, chosen in groups.items() if chosen.any()]
         return " ".join(words) or "No parameter differs clearly."
 
 
-def common_end(posteriors: Mapping[str, Posterior]) -> float:
-    """The hour up to which all the findings are taken."""
-    return min(float(posterior.spec.samples.harvests[-1]) for posterior in posteriors.values())
+def _of_condition(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table[table.index.get_level_values("condition") == name].droplevel("condition")
 
 
 def compared(posteriors: Mapping[str, Posterior], reference: str, interval: Interval) -> Contrasts:
     """Every other fit against the reference, with power-scaling."""
     for name, posterior in posteriors.items():
         require_comparable(reference, posteriors[reference].spec, name, posterior.spec)
-    end = common_end(posteriors)
+    end = common_end(posteriors.values())
     studies = {name: sensitivity.study(posterior, interval, end=end) for name, posterior in posteriors.items()}
     return contrasts(studies, reference, interval)
 
 
 def contrasts(studies: Mapping[str, SensitivityStudy], reference: str, interval: Interval) -> Contrasts:
-    """From a sensitivity study of each fit. A pair's contrasts do not depend on which other fits are given."""
+    """From a sensitivity study of each fit. Given those, a pair's contrasts do not depend on the other fits."""
     posteriors, end = {name: study.posterior for name, study in studies.items()}, studies[reference].findings.end
     parts, alternatives = {}, {}
     for name in [name for name in studies if name != reference]:
@@ -117,16 +123,15 @@ def contrasts(studies: Mapping[str, SensitivityStudy], reference: str, interval:
     worst = min(posteriors.values(), key=lambda posterior: posterior.convergence.passed)
     notes = [*notices(posteriors, reference, end)]
     notes += [f"{name}: {text}" for name, study in studies.items() for text in study.refit_notices]
-    tables = (worst.labelled(x, interval) for x in (table, pd.concat(alternatives, names=["condition"])))
-    return Contrasts(dict(studies), reference, interval, next(tables), next(tables), tuple(notes))
+    table, others = (worst.labelled(x, interval) for x in (table, pd.concat(alternatives, names=["condition"])))
+    return Contrasts(dict(studies), reference, interval, table, others, tuple(notes))
 
 
 def _side(study: SensitivityStudy, times: list[float], rng: np.random.Generator) -> _Side:
     findings, about = study.findings, study.verdicts[["label", "unit", "reason"]]
     about = about.assign(kind=np.where(are_findings(about.index), FINDING, PARAMETER))
-    about.loc[findings.about.index, "reason"] = about["reason"].where(
-        findings.about["status"] != BEYOND, np.where(about.index.isin(findings.about.query("blind").index), BLIND, "")
-    )
+    late = findings.about.query("status == @BEYOND")  # that a time lies beyond the harvests is no doing of the prior
+    about.loc[late.index, "reason"] = np.where(late["blind"], BLIND, "")
     own = pd.DataFrame(study.base.values, columns=study.base.names)
     own = own.drop(columns=findings.about.index[findings.about["status"] == ABSENT])
     draws, about = paired(own, rng), about.assign(idle=False)
@@ -141,11 +146,8 @@ def _side(study: SensitivityStudy, times: list[float], rng: np.random.Generator)
 
 def _contrast(control: _Side, treated: _Side, interval: Interval) -> pd.DataFrame:
     names = _shared(control, treated)
-    before, after, kinds = (
-        control.draws[names].to_numpy(),
-        treated.draws[names].to_numpy(),
-        control.about["kind"][names],
-    )
+    before, after = control.draws[names].to_numpy(), treated.draws[names].to_numpy()
+    kinds = control.about["kind"][names]
     part = contrast_table(before, after, list(names), interval).assign(differs=0)
     for kind, allowance in ALLOWANCE.items():
         if (chosen := ((kinds == kind) & ~names.str.startswith(NOISE)).to_numpy()).any():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tcellbayes._contrasts.comparability import common_end
 from tcellbayes._contrasts.design import Design
 from tcellbayes._contrasts.effects import UNREPLICATED, Estimates, estimate
 from tcellbayes._contrasts.formula import Formula
@@ -86,7 +87,7 @@ def dependence(
     matrices = Matrices(formula, design.table(formula.variables, rows.values()))
 
     chosen = {name: members[name].posterior for name in rows}
-    end = min(float(posterior.spec.samples.harvests[-1]) for posterior in chosen.values())
+    end = common_end(chosen.values())
     measured, points = {}, {}
     for name, posterior in counted("Measuring their findings", chosen.items(), progress):
         found = findings_of(posterior, end)

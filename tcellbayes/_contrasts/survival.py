@@ -30,8 +30,8 @@ def under_other_priors(
     parts = {}
     for name in [name for name in before if name in after]:
         (first, first_counts), (second, second_counts) = before[name], after[name]
-        pairs = (paired(draws[rows.index], rng).to_numpy() for draws in (first, second))
-        part = contrast_table(next(pairs), next(pairs), list(rows.index), interval)
+        first, second = (paired(draws[rows.index], rng).to_numpy() for draws in (first, second))
+        part = contrast_table(first, second, list(rows.index), interval)
         numbers = part.columns.drop(["prob_higher", "prob_lower"])
         is_open = ~np.isfinite(rows[numbers]) | (rows[numbers] == 0)  # as in the fits' own contrast
         part[numbers] = part[numbers].mask(is_open, rows[numbers])
@@ -56,10 +56,10 @@ def describe_survival(rows: pd.DataFrame, alternatives: pd.DataFrame) -> Iterato
         return
     failures = alternatives.index[alternatives["holds"] == 0].to_frame(index=False).groupby("parameter")["alternative"]
     lost = [
-        f"{label}, under {_named(failures.get_group(name))}"
+        f"{label}, under {in_words(failures.get_group(name))}"
         for name, label in claimed["label"][claimed["survives"] == 0].items()
     ]
-    tried = _named(alternatives.dropna(subset="holds").index.unique("alternative"))
+    tried = in_words(alternatives.dropna(subset="holds").index.unique("alternative"))
     words = [f"These are no longer likely: {enumerated(lost)}."] if lost else []
     if (untested := claimed["survives"].isna()).any():
         words.append(f"Too few draws or too poor a refit to test: {enumerated(claimed['label'][untested])}.")
@@ -68,7 +68,7 @@ def describe_survival(rows: pd.DataFrame, alternatives: pd.DataFrame) -> Iterato
     yield Sentence("Sensitivity:", (text := " ".join(words))[0].lower() + text[1:])
 
 
-def _named(alternatives: Iterable[str]) -> str:
+def in_words(alternatives: Iterable[str]) -> str:
     names = list(alternatives)
     words = [_SCALED.get(name, f"the refit {name!r}") for name in names]
     words[:2] = ["weaker and stronger priors"] if names[:2] == list(_SCALED) else words[:2]

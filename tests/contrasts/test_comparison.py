@@ -6,6 +6,7 @@ import pytest
 import tcellbayes as tb
 from tcellbayes._contrasts.comparability import other_families
 from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._report.plots import contrasts as plots
 from tests.studies import moved, released, with_data
 
 QUICK = {"draws": 500, "tune": 300, "starts": 3, "seed": 1, "progress": False}
@@ -164,6 +165,7 @@ def test_each_finding_has_a_panel_on_its_own_scale():
     assert panels["Peak expansion"].get_xscale() == "log"
     low, high = panels["Time of first division"].get_xlim()
     assert low < 0 < row.loc["first_division_time", "difference_upper"] < high < 40
+    assert [text.get_text() for text in panels["Time of first division"].texts] == ["not compared"]
     assert "resting: The cells do not divide." in repr(comparison)
     assert "gamma[1]" in [label.get_text() for label in comparison.plot_parameters().axes[0].get_yticklabels()]
     assert [text.get_text()[0] for text in comparison.plot_courses().legends[0].texts] == ["a", "b", "r"]
@@ -185,3 +187,10 @@ def test_mistakes_are_named(fit):
     ]:
         with pytest.raises(tb.InputError, match=message):
             tb.compare(*fits, **keywords)
+
+
+def test_a_short_series_shortens_the_findings_but_hides_no_index():
+    short = with_data(moved("short"), lambda table: table[table["time_h"] < table["time_h"].max()])
+    contrasts = tb.compare(moved("a"), moved("b"), short)._contrasts
+    assert f"Findings up to {max(short.data.times):g} h against a" in plots.findings(contrasts).get_suptitle()
+    assert plots.indices(contrasts, ["b"]).axes[0].get_xlim()[1] > max(released().data.times)

@@ -59,6 +59,9 @@ def test_a_group_beyond_the_last_harvest_gives_a_direction_and_a_bound(paired):
     assert np.isnan(row["ratio"])
     assert 1 < row["ratio_lower"] < row["ratio_upper"] == np.inf
     assert "beyond the last harvest in plate-KO a" in row["note"]
+    (ax,) = paired.plot().axes
+    line = paired.summary().index.get_loc(("division_stop_time", row.name))
+    assert [[ax.get_xlim()[1], line]] in [x.get_xydata().tolist() for x in ax.lines if x.get_marker() == ">"]
 
 
 def test_one_fit_in_each_group_cannot_show_a_difference(fits):

@@ -1,15 +1,15 @@
 """The page of a comparison between conditions."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from tcellbayes._contrasts import wording
 from tcellbayes._contrasts.comparison import FINDING, INDEX, PARAMETER, Contrasts
+from tcellbayes._contrasts.survival import in_words
 from tcellbayes._errors import NOT_CONVERGED
-from tcellbayes._quantities.courses import curves_of
 from tcellbayes._quantities.meanings import family, meaning
 from tcellbayes._report.pages import display_tables
 from tcellbayes._report.pages.display_tables import judged, with_interval
@@ -19,20 +19,20 @@ from tcellbayes._report.plots.courses import in_groups
 from tcellbayes._report.plots.svg import uncollected
 
 _MOST_OPEN = 4  # conditions whose sentences stand open
-_TOGETHER = 3  # conditions in one figure of parameters, which then fits a printed page
+_TOGETHER = 3  # conditions in one figure of indices or parameters, which then fits a printed page
 
 
 @uncollected()
 def write_comparison(contrasts: Contrasts, path: str | os.PathLike[str]) -> Path:
     path, reference, interval = page_path(path), contrasts.reference, contrasts.interval
-    names = list(contrasts.table.index.unique("condition"))
+    names = contrasts.conditions
     grades = (
-        f"A difference is clear if it lies outside wider intervals that hold all of a condition's findings at once "
-        f"with probability {100 * interval.prob:g}%, and likely if only its own interval excludes no difference. The "
-        "fits say nothing of variation between donors or repeats of the whole experiment; effects does."
+        "A difference is likely if its interval does not cross the vertical line. It is clear if that still holds once "
+        "the intervals are widened to contain all of the condition's findings together, with probability "
+        f"{100 * interval.prob:g}%. The intervals leave out variation between donors and between repeats of the "
+        "experiment; for that, use the command effects."
     )
     words = {name: [Text(text, lead) for lead, text in contrasts.sentences(name)] for name in names}
-    curves = {name: curves_of(posterior, interval) for name, posterior in contrasts.posteriors.items()}
     alarms = [Text(text, tone="bad") for text in contrasts.notices if NOT_CONVERGED in text or "MISSES" in text]
     notes = [text for text in contrasts.notices if Text(text, tone="bad") not in alarms]
     few = len(names) <= _MOST_OPEN
@@ -40,11 +40,11 @@ def write_comparison(contrasts: Contrasts, path: str | os.PathLike[str]) -> Path
         Section("Findings", [*alarms, Picture(plots.findings(contrasts), grades, "findings")]),
         *(Section(f"{name} against {reference}", words[name], folded=not few) for name in names),
         *[Section("Notes", notes)] * bool(notes),
-        Section("Courses", [Picture(figure, name="courses") for figure in in_groups(curves, interval)]),
+        Section("Courses", [Picture(figure, name="courses") for figure in in_groups(contrasts.curves, interval)]),
         Section("The findings in numbers", list(_tables(contrasts, FINDING, "Finding")), folded=True),
         Section("Under other priors", list(_alternatives(contrasts)), folded=True),
         *_indices(contrasts),
-        Section("Parameters and derived quantities", list(_parameters(contrasts, names)), folded=True),
+        Section("Parameters and derived quantities", list(_parameters(contrasts)), folded=True),
         Section("The fits", [Table(_fits(contrasts))], folded=True),
     ]
     subtitle = f"Reference: {reference}. Estimates are posterior medians with {interval} credible intervals."
@@ -53,43 +53,44 @@ def write_comparison(contrasts: Contrasts, path: str | os.PathLike[str]) -> Path
 
 
 def _tables(contrasts: Contrasts, kind: str, head: str) -> Iterator[Table]:
-    for name, rows in contrasts.by_condition(kind):
-        if len(rows):
+    for name in contrasts.conditions:
+        if len(rows := contrasts.rows(name, kind)):
             shown = display_tables.contrasts(rows, (head, "Reference", "Condition"))
             yield Table(shown, f"{name} against {contrasts.reference}.")
 
 
 def _indices(contrasts: Contrasts) -> Iterator[Section]:
-    if tables := list(_tables(contrasts, INDEX, "Index")):
-        yield Section(
-            "Proliferation indices", [Picture(plots.indices(contrasts), name="indices"), *tables], folded=True
-        )
+    if names := [name for name in contrasts.conditions if len(contrasts.rows(name, INDEX))]:
+        pictures = [Picture(plots.indices(contrasts, some), name="indices") for some in _in_figures(names)]
+        yield Section("Proliferation indices", [*pictures, *_tables(contrasts, INDEX, "Index")], folded=True)
+
+
+def _in_figures(names: Sequence[str]) -> list[Sequence[str]]:
+    return [names[first : first + _TOGETHER] for first in range(0, len(names), _TOGETHER)]
 
 
 def _alternatives(contrasts: Contrasts) -> Iterator[str | Table]:
-    yield "The priors of both fits are changed alike: to half their strength (prior^0.5), twice it, or in a refit."
+    yield "Each clear or likely difference is estimated again, with the priors of both fits changed in the same way."
     table = contrasts.alternatives.join(contrasts.table[["label", "unit", "survives"]]).dropna(subset="survives")
     for name, rows in table.groupby("condition", sort=False):
         columns = {
-            "heading": [Text("", label) for label in rows["label"]],
-            "Priors": rows.index.get_level_values("alternative"),
+            "Finding": rows["label"].mask(rows["label"].duplicated(), "").to_numpy(),
+            "Under": [in_words([alternative]) for alternative in rows.index.get_level_values("alternative")],
             "Change": [wording.change(row) for _, row in rows.iterrows()],
-            "Still likely": rows["holds"].map({1: "yes", 0: "no"}).fillna("does not count").to_numpy(),
+            "Still likely": rows["holds"].map({1: "yes", 0: "no"}).fillna("cannot be judged").to_numpy(),
         }
         frame = pd.DataFrame(columns)
         frame.attrs = contrasts.table.attrs
-        yield Table(frame, f"The clear and likely differences of {name}.")
+        yield Table(frame, f"{name} against {contrasts.reference}.")
 
 
-def _parameters(contrasts: Contrasts, names: list[str]) -> Iterator[Text | Picture | Table]:
-    yield from (Text(contrasts.of_parameters(name), f"{name}.") for name in names)
-    for first in range(0, len(names), _TOGETHER):
-        for derived in (False, True):
-            figure = plots.parameters(contrasts, derived, names[first : first + _TOGETHER])
-            yield Picture(
-                figure, "What lies beyond the axis is drawn at its end.", "derived" if derived else "parameters"
-            )
-    for name, rows in contrasts.by_condition(PARAMETER):
+def _parameters(contrasts: Contrasts) -> Iterator[Text | Picture | Table]:
+    yield from (Text(contrasts.of_parameters(name), f"{name}.") for name in contrasts.conditions)
+    for some in _in_figures(contrasts.conditions):
+        for name, derived in (("parameters", False), ("derived", True)):
+            yield Picture(plots.parameters(contrasts, derived, some), "What lies beyond the axis is at its end.", name)
+    for name in contrasts.conditions:
+        rows = contrasts.rows(name, PARAMETER)
         meanings = [meaning(contrasts.posteriors[contrasts.reference].spec, family(key)) for key in rows.index]
         columns = {
             "heading": [Text("", f"{label} ({unit})") for label, unit, _ in meanings],

@@ -1,15 +1,11 @@
 """The overview of a batch: every finding across the fits, their courses, and their verdicts."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from tcellbayes._errors import InputError, log
 from tcellbayes._files.sheets.cells import listing
@@ -18,8 +14,7 @@ from tcellbayes._posterior.posterior import NOT_CONVERGED
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities import sentences
-from tcellbayes._quantities.catalogue import COHORT, UNITS
-from tcellbayes._quantities.findings import ABSENT, BEYOND, FOUND
+from tcellbayes._quantities.catalogue import COHORT
 from tcellbayes._refits.overview import Digest, digest
 from tcellbayes._refits.store import report_beside
 from tcellbayes._refits.study_results import Study, attempt
@@ -27,9 +22,7 @@ from tcellbayes._report.pages.page import Link, Links, Picture, Section, Table, 
 from tcellbayes._report.pages.report import write_report
 from tcellbayes._report.plots import style
 from tcellbayes._report.plots.courses import in_groups
-
-_ACROSS = 3  # findings in a row
-_ROW = 0.16  # inches for each fit
+from tcellbayes._report.plots.overview import ACROSS, across_fits
 
 
 def visit(study: Study, progress: bool) -> dict[str, Digest]:
@@ -74,22 +67,23 @@ def _findings(
 ) -> tuple[Section, Section]:
     table = pd.concat({name: one.findings for name, one in digests.items()}, names=["fit", "finding"])
     names, short = list(table.index.unique("finding")), _short(list(digests))
-    at_once = _ACROSS * max(1, 72 // (len(digests) + 3))
+    shown, at_once = {short[name]: one for name, one in digests.items()}, ACROSS * max(1, 72 // (len(digests) + 3))
     pictures = [
-        Picture(_findings_plot(table, names[first : first + at_once], digests, short, interval), name="findings")
+        Picture(across_fits(shown, names[first : first + at_once], interval), name="findings")
         for first in range(0, len(names), at_once)
     ]
     cells = table.apply(_stated, axis=1).unstack("finding").reindex(index=list(digests), columns=names).fillna("–")
     labels, tables = table["label"].groupby("finding").first(), []
-    for first in range(0, len(names), _ACROSS):
-        some = cells[names[first : first + _ACROSS]].rename(columns=labels).reset_index(drop=True)
+    for first in range(0, len(names), ACROSS):
+        some = cells[names[first : first + ACROSS]].rename(columns=labels).reset_index(drop=True)
         some.insert(0, "Fit", [links.get(name, name) for name in digests])
         if not all(one.verdict.converged for one in digests.values()):
             some["Sampler"] = ["converged" if one.verdict.converged else NOT_CONVERGED for one in digests.values()]
-        tables.append(Table(some, f"Medians, with {interval} intervals."))
+        some.attrs["interval"] = str(interval)
+        tables.append(Table(some, "Medians."))
     scope = (
         "Each interval is for one culture or group of animals. To ask whether groups of donors, doses or repeats "
-        "differ, use effects. Findings run to each fit's own last harvest. "
+        "differ, use the command effects. Findings run to each fit's own last harvest. "
     )
     reports = Links("Each fit's report:", [Link(short[name], link.address) for name, link in links.items()])
     return (
@@ -101,60 +95,6 @@ def _findings(
 def _stated(row: pd.Series) -> str:
     span = sentences.span(row).replace(" ", "\N{NO-BREAK SPACE}")
     return sentences.estimate(row) + f" ({span})" * bool(span) + f", {style.PRIOR_DRIVEN}" * int(row["prior_driven"])
-
-
-def _findings_plot(
-    table: pd.DataFrame,
-    names: Sequence[str],
-    digests: Mapping[str, Digest],
-    short: Mapping[str, str],
-    interval: Interval,
-) -> Figure:
-    fig, axes = style.panels(len(names), _ACROSS, row_height=0.75 + _ROW * len(digests))
-    settled = pd.Series({name: one.verdict.converged for name, one in digests.items()})
-    for position, (ax, name) in enumerate(zip(axes, names, strict=True)):
-        rows = table.xs(name, level="finding")
-        _across(ax, rows.assign(line=settled.index.get_indexer(rows.index), converged=settled))
-        first = position % style.grid(len(names), _ACROSS)[1] == 0
-        style.lines(ax, [style.shortened(short[fit], 30) * first for fit in digests])
-    legend = {f"median and {interval} interval": style.key()}
-    for shown, label, key in (
-        (table["prior_driven"].any(), style.PRIOR_DRIVEN, style.key(hollow=True, ls="")),
-        ((table["status"] == BEYOND).any(), "after the last harvest", style.key(marker=">", ls="")),
-        (not settled.all(), NOT_CONVERGED, style.key(style.WARNING)),
-    ):
-        legend |= {label: key} if shown else {}
-    return style.finish(fig, "Findings across the fits", legend=legend)
-
-
-def _across(ax: Axes, rows: pd.DataFrame) -> None:
-    """One finding, with a line for each fit."""
-    unit, ends = rows["unit"].iloc[0], ["median", "lower", "upper"]
-    rows[ends] *= UNITS[unit].factor
-    rows["upper"] = rows["upper"].where(np.isfinite(rows["upper"]), rows["end"])
-    for converged, alike in rows.drop(columns=["prior_lower", "prior_upper"]).groupby("converged"):
-        colour = style.POSTERIOR if converged else style.WARNING
-        if len(found := alike[alike["status"] == FOUND]):
-            style.intervals(ax, found["line"], found, color=colour)
-        if len(late := alike[alike["status"] == BEYOND]):
-            style.intervals(ax, late["line"], late, centre="upper", color=colour, marker=">")
-    for line in rows["line"][rows["status"] == ABSENT]:
-        ax.text(
-            0.03,
-            line,
-            "does not apply",
-            transform=ax.get_yaxis_transform(),
-            va="center",
-            size=style.FONT - 2,
-            color="#6B6B6B",
-        )
-    style.title(ax, rows["label"].iloc[0], 30)
-    ax.set_xlabel(UNITS[unit].axis)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
-    if (rows["status"] == ABSENT).all():
-        ax.set_xticks([])
-    elif UNITS[unit].by_ratio:
-        style.log_scale(ax, "x")
 
 
 def _courses(digests: Mapping[str, Digest], interval: Interval) -> Section:

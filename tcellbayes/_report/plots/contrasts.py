@@ -1,6 +1,6 @@
-"""Plots of the differences between conditions."""
+"""Plots of the differences between conditions, and how any graded contrast is drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,9 @@ from tcellbayes._contrasts.comparability import NOISE
 from tcellbayes._contrasts.comparison import FINDING, INDEX, PARAMETER, Contrasts
 from tcellbayes._contrasts.evidence import CLEAR, LIKELY, NO_EVIDENCE
 from tcellbayes._quantities.catalogue import UNITS
-from tcellbayes._quantities.courses import curves_of
 from tcellbayes._quantities.indices import INDICES
 from tcellbayes._quantities.meanings import family, member
 from tcellbayes._report.plots import style
-from tcellbayes._report.plots.courses import courses as overlay
 
 LOOKS = {CLEAR: (style.WARNING, "D"), LIKELY: (style.PALETTE[1], "s"), NO_EVIDENCE: (style.POSTERIOR, "o")}
 _ACROSS = 3
@@ -37,56 +35,82 @@ def grades_legend() -> dict[str, Any]:
     return keys | {f"hollow: {style.PRIOR_DRIVEN}": style.key(style.INK, hollow=True, ls="")}
 
 
-def findings(contrasts: Contrasts) -> Figure:
-    """A panel for each finding, on its own scale, with a line for each condition."""
-    table = contrasts.table[contrasts.table["kind"] == FINDING]
-    conditions, order = table.index.unique("condition"), contrasts.studies[contrasts.reference].findings.about.index
-    names = order[order.isin(table.index.unique("parameter"))]
-    fig, axes = style.panels(len(names), _ACROSS, row_height=0.85 + _LINE * len(conditions))
-    for position, (ax, name) in enumerate(zip(axes, names, strict=True)):
-        rows = table.xs(name, level="parameter")
-        _finding(ax, conditions.get_indexer(rows.index), rows)  # type: ignore[arg-type]
-        first = position % style.grid(len(names), _ACROSS)[1] == 0
-        style.lines(ax, [style.shortened(x, 24) * first for x in conditions])
-    return _finish(fig, contrasts, f"Findings against {style.shortened(contrasts.reference, 30)}")
+def changes(ax: Axes, rows: pd.DataFrame, missing: str, ratios: bool, factor: float = 1) -> None:
+    """A line for each row, with its ratio or else its difference, or with the words `missing` if it has neither.
 
-
-def _finding(ax: Axes, lines: np.ndarray, rows: pd.DataFrame) -> None:
-    """An interval that is open on one side runs to the edge, and ends in an arrow."""
-    unit = UNITS[rows["unit"].iloc[0]]
-    name, none = ("ratio", 1) if unit.by_ratio else ("difference", 0)
-    ends = unit.factor * rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-    finite = np.append(ends[np.isfinite(ends) & (ends > (0 if unit.by_ratio else -np.inf))], none)
-    finite = np.log(finite) if unit.by_ratio else finite
-    limits = np.array([finite.min(), finite.max()]) + (np.ptp(finite) or 1) * np.array([-0.15, 0.15])
-    low, high = np.exp(limits) if unit.by_ratio else limits
-    shown = rows.assign(median=ends[:, 0], lower=np.maximum(ends[:, 1], low), upper=np.minimum(ends[:, 2], high))
-    ax.axvline(none, color=style.INK, lw=0.7)
-    by_grade(ax, lines, shown)
-    for line, (_, row) in zip(lines, shown.iterrows(), strict=True):
-        for end, edge, arrow in (("lower", low, "<"), ("upper", high, ">")):
-            if row[end] == edge:
-                colour = LOOKS[row["evidence"]][0]
-                ax.plot(
-                    edge, line, arrow, ms=4.5, color=colour, mfc="w" if row["prior_driven"] else colour, clip_on=False
-                )
-    style.title(ax, rows["label"].iloc[0], 32)
-    ax.set(xlim=(low, high), xlabel="Ratio" if unit.by_ratio else f"Difference ({unit.change_axis.lower()})")
+    An interval that runs off the axis ends in an arrow.
+    """
+    name, rows = "ratio" if ratios else "difference", rows.reset_index(drop=True)
+    ends = factor * rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+    with np.errstate(divide="ignore"):
+        limits = _limits(np.log(ends) if ratios else ends, rows["prior_driven"].to_numpy() == 0)
+    low, high = np.exp(limits) if ratios else limits
+    rows = rows.assign(median=ends[:, 0], lower=np.maximum(ends[:, 1], low), upper=np.minimum(ends[:, 2], high))
+    ax.axvline(1 if ratios else 0, color=style.INK, lw=0.7)
+    by_grade(ax, rows.index, rows)
+    for end, edge, arrow in (("lower", low, "<"), ("upper", high, ">")):
+        for line, row in rows[rows[end] == edge].iterrows():
+            colour = LOOKS[row["evidence"]][0]
+            fill = "white" if row["prior_driven"] else colour
+            ax.plot([edge], [line], arrow, ms=4.5, color=colour, mfc=fill, clip_on=False)
+    remark(ax, rows.index[rows["lower"].isna()], missing, on_the_right=limits.sum() > 0)  # clear of the vertical line
+    ax.set_xlim(low, high)
     ax.xaxis.set_major_locator(MaxNLocator(4))
-    if unit.by_ratio:
+    if ratios:
         style.log_scale(ax, "x")
 
 
-def indices(contrasts: Contrasts) -> Figure:
+def _limits(ends: np.ndarray, firm: np.ndarray) -> np.ndarray:
+    """Of an axis that holds zero, the medians and the `firm` intervals. The others may stretch it threefold."""
+
+    def extent(*parts: np.ndarray) -> np.ndarray:
+        values = np.concatenate([[0], *(part[np.isfinite(part)] for part in parts)])
+        return np.array([values.min(), values.max()])
+
+    needed = extent(ends[:, 0], ends[firm] if np.isfinite(ends[firm]).any() else ends)
+    limits = np.clip(extent(ends), *(needed + np.ptp(needed) * np.array([-1, 1])))
+    return limits + (np.ptp(limits) or 1) * np.array([-0.1, 0.1])
+
+
+def remark(ax: Axes, lines: Iterable[float], text: str, on_the_right: bool = False) -> None:
+    """Say why those lines are empty."""
+    (x, side), place = (0.97, "right") if on_the_right else (0.03, "left"), ax.get_yaxis_transform()
+    for line in lines:
+        ax.text(x, line, text, transform=place, ha=side, va="center", size=style.FONT - 2, color="#6B6B6B")
+
+
+def name_lines(axes: Iterable[Axes], names: Sequence[str], length: int) -> None:
+    """A line for each name in every panel. Only the panels on the left spell them out."""
+    for ax in axes:
+        on_the_left = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        style.lines(ax, [style.shortened(name, length) if on_the_left else "" for name in names])
+
+
+def findings(contrasts: Contrasts) -> Figure:
+    """A panel for each finding, on its own scale, with a line for each condition."""
+    table, conditions = contrasts.table[contrasts.table["kind"] == FINDING], contrasts.conditions
+    order = contrasts.studies[contrasts.reference].findings.about.index
+    names = order[order.isin(table.index.unique("parameter"))]
+    fig, axes = style.panels(len(names), _ACROSS, row_height=0.85 + _LINE * len(conditions))
+    for ax, name in zip(axes, names, strict=True):
+        rows = table.xs(name, level="parameter")
+        unit = UNITS[rows["unit"].iloc[0]]
+        changes(ax, rows.reindex(conditions), "not compared", unit.by_ratio, unit.factor)  # type: ignore[arg-type]
+        style.title(ax, rows["label"].iloc[0], 32)
+        ax.set_xlabel("Ratio" if unit.by_ratio else f"Difference ({unit.change_axis.lower()})")
+    name_lines(axes, conditions, 24)
+    return _finish(fig, contrasts, f"Findings up to {contrasts.end:g} h")
+
+
+def indices(contrasts: Contrasts, conditions: Sequence[str]) -> Figure:
     """A row of panels for each condition: how the source's indices differ at each harvest."""
-    conditions = {name: rows for name, rows in contrasts.by_condition(INDEX) if len(rows)}
-    network = contrasts.posteriors[contrasts.reference].spec.network
-    shown = list(INDICES)[:3]
+    spec, shown = contrasts.posteriors[contrasts.reference].spec, list(INDICES)[:3]
     fig, axes = style.figure(len(conditions), len(shown), height=1.7 * len(conditions) + 0.7, sharex=True, sharey="col")
-    for row, (name, rows) in zip(axes, conditions.items(), strict=True):
+    for row, name in zip(axes, conditions, strict=True):
+        rows = contrasts.rows(name, INDEX)
         places = [member(key).rpartition(", ") for key in rows.index]
         rows = rows.assign(hours=[float(time.removesuffix(" h")) for *_, time in places])
-        rows = rows.loc[[where in ("", network.source) for where, *_ in places]]
+        rows = rows.loc[[where in ("", spec.network.source) for where, *_ in places]]
         for ax, index in zip(row, shown, strict=True):
             own = rows[rows.index.map(family) == index]
             own = own.assign(median=own["difference"], lower=own["difference_lower"], upper=own["difference_upper"])
@@ -95,42 +119,31 @@ def indices(contrasts: Contrasts) -> Figure:
             style.title(ax, f"{INDICES[index][0]}, {style.shortened(name, 24)}", 34)
             ax.set_ylabel(UNITS[INDICES[index][1]].change_axis)
     for ax in axes[-1]:
-        ax.set(xlabel="Time (h)", xlim=(0, 1.08 * contrasts.end))
-    return _finish(fig, contrasts, f"Indices against {style.shortened(contrasts.reference, 30)}")
-
-
-def parameter_names(contrasts: Contrasts, derived: bool = False) -> pd.Index:
-    """Of the parameters or else of the derived quantities, without the noise terms."""
-    names = contrasts.table[contrasts.table["kind"] == PARAMETER].index.unique("parameter")
-    own = names.isin(contrasts.posteriors[contrasts.reference].parameters().indexes["parameter"])
-    return names[(own != derived) & ~names.str.startswith(NOISE)]
+        ax.set(xlabel="Time (h)", xlim=(0, 1.08 * spec.samples.harvests[-1]))
+    return _finish(fig, contrasts, "Indices")
 
 
 def parameters(contrasts: Contrasts, derived: bool = False, conditions: Sequence[str] | None = None) -> Figure:
     """Ratios to the reference, in a panel for each condition. What lies beyond the axis is drawn at its end."""
-    names, tables = parameter_names(contrasts, derived), dict(contrasts.by_condition(PARAMETER))
-    tables = {name: tables[name].reindex(names) for name in conditions or tables}
+    names = contrasts.table[contrasts.table["kind"] == PARAMETER].index.unique("parameter")
+    estimated = names.isin(contrasts.posteriors[contrasts.reference].parameters().indexes["parameter"])
+    names = names[(estimated != derived) & ~names.str.startswith(NOISE)]
+    tables = {name: contrasts.rows(name, PARAMETER).reindex(names) for name in conditions or contrasts.conditions}
     fig, axes = style.panels(len(tables), _ACROSS, row_height=_ROW * len(names) + 0.8)
-    columns, firm = style.grid(len(tables), _ACROSS)[1], pd.concat(tables).query("prior_driven == 0")
+    firm = pd.concat(tables).query("prior_driven == 0")
     ends = np.append(firm[["ratio_lower", "ratio_upper"]], [1 / _NEAREST, _NEAREST])
     low, high = np.clip([np.nanmin(ends), np.nanmax(ends)], 1 / _FARTHEST, _FARTHEST)
-    for position, (ax, (name, rows)) in enumerate(zip(axes, tables.items(), strict=True)):
+    for ax, (name, rows) in zip(axes, tables.items(), strict=True):
         ends = rows[["ratio", "ratio_lower", "ratio_upper"]].clip(low, high).to_numpy()
         ax.axvline(1, color=style.INK, lw=0.7)
         by_grade(ax, range(len(names)), rows.assign(median=ends[:, 0], lower=ends[:, 1], upper=ends[:, 2]))
-        style.lines(ax, [x * (position % columns == 0) for x in names])
-        style.title(ax, style.shortened(name, 60), 90 // columns - 8)
+        style.title(ax, style.shortened(name, 60), 90 // style.grid(len(tables), _ACROSS)[1] - 8)
         ax.set(xlim=(low / 1.15, high * 1.15), xlabel="Ratio")
         style.log_scale(ax, "x")
-    what = "Derived quantities" if derived else "Parameters"
-    return _finish(fig, contrasts, f"{what} against {style.shortened(contrasts.reference, 30)}")
+    name_lines(axes, list(names), 96)
+    return _finish(fig, contrasts, "Derived quantities" if derived else "Parameters")
 
 
-def courses(contrasts: Contrasts) -> Figure:
-    curves = {name: curves_of(posterior, contrasts.interval) for name, posterior in contrasts.posteriors.items()}
-    return overlay(curves, contrasts.interval)
-
-
-def _finish(fig: Figure, contrasts: Contrasts, heading: str) -> Figure:
-    heading = f"{heading}: medians and {contrasts.interval} intervals"
+def _finish(fig: Figure, contrasts: Contrasts, what: str) -> Figure:
+    heading = f"{what} against {style.shortened(contrasts.reference, 30)}: medians and {contrasts.interval} intervals"
     return style.finish(fig, heading, converged=contrasts.table.attrs["converged"], legend=grades_legend())
