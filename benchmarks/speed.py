@@ -1,13 +1,13 @@
-"""The whole `fit` command against an earlier release, in turns, each with its own defaults.
+"""The whole `fit` command against an earlier release, each with its own defaults.
 
 That is a checkout, such as one of commit 84a79b3, whose dependencies this environment also meets.
 """
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
-from common import SERIES, four_organs, parser, show, timed_fit
+from common import SERIES, four_organs, kept_rows, parser, show, timed_fit
 
 import tcellbayes as tb
 
@@ -23,28 +23,30 @@ def cases(data: Path, scratch: Path) -> dict[str, tuple[object, ...]]:
     }
 
 
+def measure(checkout: Path, case: tuple[object, ...], limit: float, cold: bool) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as empty:
+        caches = {"NUMBA_CACHE_DIR": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+        return timed_fit(checkout, limit, *case, "--seed", 1, **(caches if cold else {}))
+
+
 if __name__ == "__main__":
-    arguments = parser(__doc__)
+    arguments = parser(__doc__, kept=True)
     arguments.add_argument("--earlier", type=Path, help="its checkout; without it, only this release is timed")
-    arguments.add_argument("--only", nargs="+", default=[""], help="the cases whose names hold one of these words")
+    arguments.add_argument("--only", nargs="+", default=[""], help="the runs whose names hold one of these words")
     arguments.add_argument("--cold", action="store_true", help="with empty caches, as after installing")
     arguments.add_argument("--limit", type=float, default=3600, help="seconds after which a run is stopped")
+    arguments.set_defaults(workers=1)
     args = arguments.parse_args()
     releases = {"now": Path(tb.__file__).parents[1]} | ({"earlier": args.earlier} if args.earlier else {})
-    rows = {}
     with tempfile.TemporaryDirectory() as scratch:
-        chosen = {
-            k: x for k, x in cases(args.data.resolve(), Path(scratch)).items() if any(word in k for word in args.only)
+        jobs = {
+            f"{name}: {release}": (checkout, case, args.limit, args.cold)
+            for name, case in cases(args.data.resolve(), Path(scratch)).items()
+            for release, checkout in releases.items()
+            if any(word in f"{name}: {release}" for word in args.only)
         }
-        for name, case in chosen.items():
-            for release, checkout in releases.items():
-                caches = {"NUMBA_CACHE_DIR": f"{scratch}/{release}", "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
-                rows[name, release] = timed_fit(
-                    checkout, args.limit, *case, "--seed", 1, **(caches if args.cold else {})
-                )
-                print(name, release, rows[name, release], flush=True)
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["case", "release"])
+        table = kept_rows(measure, jobs, args)
     show("Whole command", table)
-    if args.earlier:
-        seconds = table["processor_seconds"].unstack()
+    seconds = table["processor_seconds"].set_axis(table.index.str.split(": ", expand=True)).unstack()
+    if len(seconds.columns) == 2:
         show("Times faster, in processor time", seconds["earlier"] / seconds["now"])
