@@ -4,13 +4,14 @@ import argparse
 import json
 import logging
 import os
+import resource
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -116,22 +117,23 @@ def four_organs() -> tb.Experiment:
     return tb.simulate(truth, [42, 54, 72, 96, 120], 4, 1e5, seed=1, noise_cv=0.15, noise_counting=10, noise_total=0.15)
 
 
-def timed_fit(checkout: Path, limit: float, *arguments: object, **environment: str) -> dict[str, Any]:
+def timed_fit(checkout: Path, limit: int, *arguments: object, **environment: str) -> dict[str, Any]:
     """Run that checkout's ``fit`` as a process of its own, report included; its seconds, memory and diagnostics."""
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as messages:
         began = time.perf_counter()
         command = [sys.executable, "-m", "tcellbayes", "fit", *map(str, arguments), "--out", out]
         environment |= {"PYTHONPATH": str(checkout)}
-        process = subprocess.Popen(command, cwd=out, env=os.environ | environment, stdout=messages, stderr=messages)
-        (timer := threading.Timer(limit, process.kill)).start()
+        capped = partial(resource.setrlimit, resource.RLIMIT_CPU, (limit, limit))
+        process = subprocess.Popen(
+            command, cwd=out, env=os.environ | environment, stdout=messages, stderr=messages, preexec_fn=capped
+        )
         _, status, usage = os.wait4(process.pid, 0)
-        timer.cancel()
         found = {
             "seconds": time.perf_counter() - began,
             "processor_seconds": usage.ru_utime + usage.ru_stime,
             "peak_MB": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
         }
-        if found["seconds"] >= limit:
+        if status and found["processor_seconds"] > limit - 1:
             return found | {"converged": "stopped"}
         if status:
             messages.seek(0)

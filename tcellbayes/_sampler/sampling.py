@@ -23,7 +23,8 @@ _MOST_KEPT = 2000  # and kept; chains that need more move so slowly that thinnin
 _BOLD, _GENTLEST = 0.87, 0.995  # target acceptance rates
 _FEW = 0.002  # the share of divergences at which the step size aims
 _HOPELESS = 1.2  # an R-hat that further draws will not mend
-_LEAST_TUNING = 10
+_LEAST_TUNING, _RETUNING = 10, 60  # iterations
+_PILOT_PATH = 1.6  # standard deviations. A pilot's paths end about there: a U-turn takes twice as long, for little gain
 
 
 def draw(
@@ -58,15 +59,16 @@ def _warm_up(chains: Chains, options: SamplerOptions) -> Stage:
 
     One too short for pilots goes wholly on that tuning, of which NUTS needs at least one iteration.
     """
-    part, accept = options.tune // 16, _BOLD
+    part, accept, depth = options.tune // 16, _BOLD, 4
     pilots = ((part, 3 * part, False), (2 * part, 8 * part, True)) if part >= _LEAST_TUNING else ()
     for tune, draws, last in pilots:
-        pilot = chains.run(Stage(tune, draws, accept, 5 + (accept > 0.93)), "Warming up")
+        pilot = chains.run(Stage(tune, draws, accept, depth), "Warming up")
         if pilot is None or pilot.interrupted:
             raise KeyboardInterrupt
         chains.learn(pilot.points)
         divergent = pilot.statistics["diverging"].mean()  # fewer will in the next run, above all after the first
         accept = _gentler(accept, divergent / 1.5 if last else min(divergent / 8, 2 * _FEW))
+        depth = int(np.clip(np.ceil(np.log2(1 + _PILOT_PATH / np.median(pilot.statistics["step_size"]))), 3, 6))
     tune = max(1, options.tune - 14 * part * bool(pilots))
     return Stage(tune, options.draws or DEFAULT_DRAWS, options.target_accept or accept, max_depth=8)
 
@@ -100,7 +102,7 @@ def _until_settled(chains: Chains, monitored: Monitored, options: SamplerOptions
         # Chains that were still finding their way, or that diverged often, were in effect still warming up.
         afresh = found.divergent > 3 * MAX_DIVERGENT or found.r_hat > 1.05
         count = DEFAULT_DRAWS if afresh and too_bold else _more_draws(found, draws.points.shape[1]) * stage.stride
-        stage = replace(stage, target_accept=accept, draws=min(count, max(MOST_DRAWS - made, DEFAULT_DRAWS)))
+        stage = replace(stage, tune=min(stage.tune, _RETUNING), target_accept=accept, draws=min(count, max(MOST_DRAWS - made, DEFAULT_DRAWS)))
         while stage.draws // stage.stride + draws.points.shape[1] * (not afresh) > _MOST_KEPT:
             stage, draws = replace(stage, stride=2 * stage.stride), draws.thinned(2)
         more = chains.run(stage, "Sampling on")
