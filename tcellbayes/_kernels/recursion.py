@@ -19,7 +19,7 @@ import numpy as np
 
 from tcellbayes._kernels.bands import add_overlaps, arrange, fill, mix_columns, mix_rows
 from tcellbayes._kernels.compiling import c_function, in_place
-from tcellbayes._kernels.packing import ADDRESS, IndexTable, Integers, IntegerTable, Matrix, Stack, unpacker
+from tcellbayes._kernels.packing import ADDRESS, IndexTable, Integers, IntegerTable, Matrix, Stack, Vector, unpacker
 from tcellbayes._kernels.rows import LANES, clear, padded_empty, padded_zeros
 from tcellbayes._process.outcomes import CELLS, FATE, ROUTE, SOURCE, TARGET
 
@@ -30,8 +30,8 @@ ALONE, BORN = 1, 2  # the cells of an outcome
 
 
 class Recursion(NamedTuple):
-    factors: Stack  # (steps, factors, 1)
-    d_factors: Stack
+    factors: Matrix  # (steps, factors)
+    d_factors: Matrix
     mean: Matrix  # the results: μ and C of the bins at each output
     d_mean: Matrix
     pairs: Stack
@@ -184,25 +184,25 @@ def _same_weights(schedule: Matrix, k: int, other: int) -> bool:
 
 
 @in_place
-def _weigh(weights: Matrix, table: Matrix, seen: Matrix, factors: Matrix, in_view: int) -> None:
+def _weigh(weights: Matrix, table: Matrix, seen: Matrix, factors: Vector, in_view: int) -> None:
     """The mean number of cells that each outcome leaves: its entry in M."""
     for o in range(len(table)):
-        cells = seen[STAYED, o] + seen[MOVED, o] * factors[in_view, 0]
-        weights[o] = cells * factors[table[o, FATE], 0] * factors[table[o, ROUTE], 0]
+        cells = seen[STAYED, o] + seen[MOVED, o] * factors[in_view]
+        weights[o] = cells * factors[table[o, FATE]] * factors[table[o, ROUTE]]
 
 
 @in_place
 def _weigh_adjoint(
-    d_weights: Matrix, table: Matrix, seen: Matrix, factors: Matrix, in_view: int, d_factors: Matrix
+    d_weights: Matrix, table: Matrix, seen: Matrix, factors: Vector, in_view: int, d_factors: Vector
 ) -> None:
     d_in_view = 0.0
     for o in range(len(table)):
         fate, route = table[o, FATE], table[o, ROUTE]
-        d_probability = d_weights[o] * (seen[STAYED, o] + seen[MOVED, o] * factors[in_view, 0])
-        d_factors[fate, 0] += d_probability * factors[route, 0]
-        d_factors[route, 0] += d_probability * factors[fate, 0]
-        d_in_view += d_weights[o] * seen[MOVED, o] * factors[fate, 0] * factors[route, 0]
-    d_factors[in_view, 0] += d_in_view
+        d_probability = d_weights[o] * (seen[STAYED, o] + seen[MOVED, o] * factors[in_view])
+        d_factors[fate] += d_probability * factors[route]
+        d_factors[route] += d_probability * factors[fate]
+        d_in_view += d_weights[o] * seen[MOVED, o] * factors[fate] * factors[route]
+    d_factors[in_view] += d_in_view
 
 
 @in_place

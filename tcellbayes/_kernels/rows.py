@@ -15,7 +15,6 @@ from numba.extending import intrinsic, models, register_model
 from tcellbayes._kernels.compiling import helper, in_place, summing
 
 LANES = 8
-PACES = 4  # the last axis of means: the typical animal, a faster one, a slower one, and a spare
 _FUSE = ("contract",)
 
 
@@ -61,66 +60,53 @@ def inner(matrix: np.ndarray, i: int, vector: np.ndarray) -> float:
 
 
 class _Block(types.Type):
-    """Some numbers in registers."""
-
-    def __init__(self, lanes: int) -> None:
-        super().__init__(f"block{lanes}")
-        self.lanes = lanes
-
-    @property
-    def vector(self) -> Any:
-        return ir.VectorType(ir.DoubleType(), self.lanes)
+    """`LANES` numbers in registers."""
 
 
-register_model(_Block)(lambda manager, block: models.PrimitiveModel(manager, block, block.vector))
+_BLOCK, _VECTOR = _Block("block"), ir.VectorType(ir.DoubleType(), LANES)
+register_model(_Block)(lambda manager, block: models.PrimitiveModel(manager, block, _VECTOR))
 
 
 def _is_packed(array: Any) -> bool:
     return (array.layout, array.dtype) == ("C", types.float64)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, block: _Block) -> Any:
+def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [at]), block.vector.as_pointer())
+    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
 
 
-def _loader(block: _Block, stride: int) -> Any:
-    def load(_typing: Any, array: Any, at: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            start = builder.mul(args[1], args[1].type(stride))
-            return builder.load(_address(context, builder, array, args[0], start, block), align=8)
+@intrinsic
+def load(_typing: Any, array: Any, at: Any) -> Any:
+    """``array.flat[at : at + LANES]``"""
 
-        return (block(array, types.intp), generate) if _is_packed(array) else None
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=8)
 
-    return intrinsic(load)
-
-
-def _repeater(block: _Block) -> Any:
-    def repeat(_typing: Any, number: Any) -> Any:
-        def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            filled = block.vector(None)
-            for lane in range(block.lanes):
-                filled = builder.insert_element(filled, args[0], ir.IntType(32)(lane))
-            return filled
-
-        return block(types.float64), generate
-
-    return intrinsic(repeat)
-
-
-load = _loader(_Block(LANES), 1)  # (array, at): array.flat[at : at + LANES]
-load_paces = _loader(_Block(PACES), PACES)  # (array, i): array.reshape(-1, PACES)[i]
-repeat, repeat_paces = _repeater(_Block(LANES)), _repeater(_Block(PACES))  # a block with one number in every lane
+    return (_BLOCK(array, types.intp), generate) if _is_packed(array) else None
 
 
 @intrinsic
 def store(_typing: Any, array: Any, at: Any, block: Any) -> Any:
-    """``array.flat[at : at + lanes] = block``"""
+    """``array.flat[at : at + LANES] = block``"""
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], block), align=8)
+        builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=8)
 
     return (types.none(array, types.intp, block), generate) if _is_packed(array) else None
+
+
+@intrinsic
+def repeat(_typing: Any, number: Any) -> Any:
+    """A block with one number in every lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        filled = _VECTOR(None)
+        for lane in range(LANES):
+            filled = builder.insert_element(filled, args[0], ir.IntType(32)(lane))
+        return filled
+
+    return _BLOCK(types.float64), generate
 
 
 @intrinsic
@@ -142,7 +128,7 @@ def multiply_add(_typing: Any, first: Any, second: Any, added: Any) -> Any:
 @intrinsic
 def lane_sum(_typing: Any, block: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(block.lanes)]
+        terms = [builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES)]
         while half := len(terms) // 2:
             terms = [builder.fadd(first, second) for first, second in zip(terms[:half], terms[half:], strict=True)]
         return terms[0]

@@ -12,10 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tcellbayes._kernels.means import Means, means, means_adjoint
-from tcellbayes._kernels.recursion import BIN, IN_VIEW, ROW, Recursion, recursion, recursion_adjoint
-from tcellbayes._kernels.rows import LANES, PACES
+from tcellbayes._kernels.means import PACES, WIDTH, Means, means, means_adjoint
+from tcellbayes._kernels.recursion import IN_VIEW, ROW, Recursion, recursion, recursion_adjoint
+from tcellbayes._kernels.rows import LANES
 from tcellbayes._moments.plain import FAMILIES, require_blocks
+from tcellbayes._moments.slots import NOTHING, arranged
 from tcellbayes._process.arrays import Array, join
 from tcellbayes._process.network import BY_ORGAN, Network, require_memory
 from tcellbayes._process.outcomes import CELLS, CERTAIN, DESTINATION, FATE, ROUTE, SOURCE, TARGET, outcome_table
@@ -33,11 +34,11 @@ def bin_moments(
 ) -> tuple[Array, Array]:
     """Per starting cell: the means at three `paces`, (times, bins, 3), and the covariance at the first, or None."""
     (ages, weights, naive), (lumped, direct, delay) = start(network, values, times), _simplified(network)
-    paced = {name: np.broadcast_to(x, (3, *x.shape)) for name, x in values.items()} | {"pace": paces}
+    paced = {name: np.broadcast_to(x, (PACES, *x.shape)) for name, x in values.items()} | {"pace": paces}
     factors = step_factors(network, paced, step_midpoints(network, ages[-1]))
     main = _Course(network, direct, factors, _schedule(ages, delay))
     bins, place, shares = _parting(network, values)
-    counts = main.means(weights, len(ages))[:, bins, :3] * shares[:, None]
+    counts = main.means(weights)[:, bins] * shares[:, None]
     if covariance == FAMILIES:
         return counts + (naive[..., None] if network.naive_pool else 0.0), None
 
@@ -119,55 +120,49 @@ class _Course:
         of_steps = [in_view(steps) for steps in schedule[:, IN_VIEW].tolist()]
         moves = {x: i for i, x in enumerate(dict.fromkeys([move(CERTAIN, CERTAIN), *of_rows, *of_steps]))}
         added = np.array([np.isin(np.arange(destinations.shape[-1]), parts) for _, parts in moves], float)
-        self._moves = routes[..., [route for route, _ in moves]] * (destinations @ added.T)[:, None]
-        self._fates, self._steps = fates, max(fates.by_step.shape[1], self._moves.shape[1])
+        self._moves = routes[0][:, [route for route, _ in moves]] * (destinations[0] @ added.T)  # alike at all paces
+        self._fates, self._steps = fates, max(fates.by_step.shape[1], len(self._moves))
 
-        self._rows, self._schedule = table.rows.copy(), schedule.copy()
+        self._table, self._rows, self._schedule = table, table.rows.copy(), schedule.copy()
         self._rows[:, ROUTE], self._schedule[:, IN_VIEW] = [moves[x] for x in of_rows], [moves[x] for x in of_steps]
         self._schedule[:, ROW] = np.minimum(schedule[:, ROW], self._steps - 1)
-        stays = table.places[table.rows[:, SOURCE]] == table.places[table.rows[:, TARGET]]
-        self._seen, self._bins = table.rows[:, CELLS] * [stays, ~stays], len(simple.bins) + 1
-        self._states = np.column_stack([table.places, table.bin_of_state() % self._bins])
 
-    def _factors(self, fates: Array) -> Array:
-        return _in_lanes(join(*(np.broadcast_to(x, (3, self._steps, x.shape[-1])) for x in (self._moves, fates))))
-
-    def means(self, weights: Array, outputs: int) -> Array:
-        fates, states, steps = self._fates, len(self._states), len(self._schedule)
-        rows = np.column_stack([self._rows, self._seen.T])
-        held = rows[fates.held[rows[:, FATE]] >= 0]  # here they have rows of their own
-        held[:, FATE] = fates.held[held[:, FATE]]
-        rows = np.vstack([rows, held])
-        by_step = self._moves.shape[-1] + fates.columns[rows[:, FATE]]
-        kinds, kind = np.unique(np.column_stack([by_step, rows[:, [ROUTE, FATE, -2, -1]]]), axis=0, return_inverse=True)
-        tables = {"kinds": kinds, "bins": self._states[:, BIN]}
-        for name, own, other in (("inflows", TARGET, SOURCE), ("outflows", SOURCE, TARGET)):
-            tables[name] = np.column_stack([rows[:, other], kind])[np.argsort(rows[:, own], kind="stable")]
-            tables[f"{name}_end"] = np.bincount(rows[:, own], minlength=states).cumsum()
-        tables = {name: x.astype(np.uint32, order="C") for name, x in tables.items()} | {"schedule": self._schedule}
-        rooms: dict[str, tuple[int, ...]] = {"flows": (len(kinds), PACES), "d_flows": (len(kinds), PACES)}
-        rooms |= dict.fromkeys(("cells", "d_cells"), (steps + 1, states, PACES))
-        rooms |= dict.fromkeys(("binned", "d_binned"), (outputs, self._bins, PACES))
-        inputs = {"factors": self._factors(fates.by_step), "fixed": _in_lanes(fates.fixed), "weights": weights}
-        return call(_MEANS, inputs, {"counts": (len(weights), self._bins, PACES)}, tables, rooms)[0]
+    def means(self, weights: Array) -> Array:
+        """(times, bins, paces)"""
+        slots, outputs = arranged(self._table, self._rows, self._fates), weights.shape[1]
+        count, kinds, width = (
+            len(slots.tables["inflows_end"]),
+            len(slots.fates),
+            WIDTH * (slots.tables["bins"].max() + 1),
+        )
+        fixed = join(self._fates.fixed, np.zeros((PACES, 1)))[:, slots.fates]
+        inputs = {
+            "by_step": np.moveaxis(self._fates.by_step, 0, -1),
+            "routes": self._moves[:, slots.routes],
+            "fixed": np.moveaxis(fixed, 0, 1).reshape(kinds, WIDTH),
+            "in_view": self._moves[0, self._schedule[:, IN_VIEW]],
+            "weights": weights,
+        }
+        rooms = {"cells": (len(self._schedule) + 1, count, WIDTH), "d_cells": (3, count, WIDTH)}
+        rooms |= dict.fromkeys(("flows", "d_flows"), (kinds, WIDTH))
+        rooms |= dict.fromkeys(("binned", "d_binned"), (outputs, int(width)))
+        tables = slots.tables | {"schedule": self._schedule}
+        (counts,) = call(_MEANS, inputs, {"counts": (len(weights), int(width))}, tables, rooms)
+        return counts[:, slots.counted[:, None] + LANES * np.arange(PACES)] * (slots.counted != NOTHING)[:, None]
 
     def pairs(self, weights: np.ndarray, first: int, separate: bool) -> Array:
         """S − diag μ at each time."""
-        (outputs, bins), (steps, states) = (weights.shape[1], self._bins), (len(self._schedule), len(self._states))
+        table, outputs, steps = self._table, weights.shape[1], len(self._schedule)
+        bins, states = len(table.network.bins) + 1, len(table.states)
         require_memory(steps, paired := states - first)
+        stays = table.places[table.rows[:, SOURCE]] == table.places[table.rows[:, TARGET]]
         rows = self._rows.astype(np.uint32)
         rows[:, FATE] += self._moves.shape[-1]
-        tables = {"outcomes": rows, "seen": 1.0 * self._seen, "states": self._states.astype(np.uint32)}
+        tables = {"outcomes": rows, "seen": 1.0 * table.rows[:, CELLS] * [stays, ~stays]}
+        tables["states"] = np.column_stack([table.places, table.bin_of_state() % bins]).astype(np.uint32)
         tables |= {"schedule": self._schedule, "pairing": np.array([first, separate], np.int64)}
         rooms = {"mean_tape": (steps, states), "pairs_tape": (steps, paired + 2, -paired % LANES + paired)}
-        inputs, results = (
-            {"factors": self._factors(self._fates.whole())[..., :1]},
-            {"mean": (outputs, bins), "pairs": (outputs, bins, bins)},
-        )
-        pairs = call(_RECURSION, inputs, results, tables, rooms)[1]
+        factors = join(*(np.broadcast_to(x, (self._steps, x.shape[-1])) for x in (self._moves, self._fates.whole()[0])))
+        results = {"mean": (outputs, bins), "pairs": (outputs, bins, bins)}
+        pairs = call(_RECURSION, {"factors": factors}, results, tables, rooms)[1]
         return (weights @ pairs.reshape(outputs, -1)).reshape(-1, bins, bins)
-
-
-def _in_lanes(paced: Array) -> Array:
-    """With the three paces on the last axis, as the kernels take them."""
-    return join(np.moveaxis(paced, 0, -1), np.zeros((*paced.shape[1:], PACES - 3)))

@@ -102,7 +102,12 @@ def _until_settled(chains: Chains, monitored: Monitored, options: SamplerOptions
         # Chains that were still finding their way, or that diverged often, were in effect still warming up.
         afresh = found.divergent > 3 * MAX_DIVERGENT or found.r_hat > 1.05
         count = DEFAULT_DRAWS if afresh and too_bold else _more_draws(found, draws.points.shape[1]) * stage.stride
-        stage = replace(stage, tune=min(stage.tune, _RETUNING), target_accept=accept, draws=min(count, max(MOST_DRAWS - made, DEFAULT_DRAWS)))
+        stage = replace(
+            stage,
+            tune=min(stage.tune, _RETUNING),
+            target_accept=accept,
+            draws=min(count, max(MOST_DRAWS - made, DEFAULT_DRAWS)),
+        )
         while stage.draws // stage.stride + draws.points.shape[1] * (not afresh) > _MOST_KEPT:
             stage, draws = replace(stage, stride=2 * stage.stride), draws.thinned(2)
         more = chains.run(stage, "Sampling on")
