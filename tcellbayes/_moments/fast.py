@@ -143,7 +143,8 @@ class _Course:
             "in_view": self._moves[0, self._schedule[:, IN_VIEW]],
             "weights": weights,
         }
-        rooms = {"cells": (len(self._schedule) + 1, count, WIDTH), "d_cells": (3, count, WIDTH)}
+        rooms: dict[str, tuple[int, ...]] = {"cells": (len(self._schedule) + 1, count, WIDTH)}
+        rooms["d_cells"] = (3, count, WIDTH)
         rooms |= dict.fromkeys(("flows", "d_flows"), (kinds, WIDTH))
         rooms |= dict.fromkeys(("binned", "d_binned"), (outputs, int(width)))
         tables = slots.tables | {"schedule": self._schedule}
