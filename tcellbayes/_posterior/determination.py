@@ -11,8 +11,9 @@ from tcellbayes._process.probabilities import Values
 
 _HARDLY_DIVIDED = 0.01  # of the cells at any harvest; so few cannot be told from spill-over
 _HARDLY_REACHED = 1e-4
-_MOSTLY = 0.5  # of a variance
+MOSTLY = 0.5  # of a variance
 _LOOSELY_KNOWN = 0.8  # a narrowing below which the prior still bounds a ridge
+_NEED_TOTALS = ("alpha[", "death_wave_", "plating_", "outside_death", "organ_death")
 _NEED_A_COURSE = ("gamma[", "delta[", "onset_", "stop_", "egress_")
 _NEED_DIVISION: tuple[str, ...] = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[")
 _NEED_DIVISION += ("destiny_odds", "nonresponder_odds", "cycle_spread", "recruitment_", "antigen_")
@@ -36,10 +37,8 @@ def unseen(spec: Specification, names: pd.Index, empty: list[int]) -> list[str]:
     and make each look well determined. Pooling does the same for a generation that no cell reaches. And where chances
     change with time, one harvest shows only what they add up to.
     """
-    starts: tuple[str, ...] = (
-        () if spec.totals else ("alpha[", "death_wave_", "plating_", "outside_death", "organ_death")
-    )
-    starts += ("unseen_odds",)  # it cannot be told from death outside the source
+    starts: tuple[str, ...] = ("unseen_odds",)  # it cannot be told from death outside the source
+    starts += _NEED_TOTALS * (not spec.totals)
     starts += ("rho[", "naive_shares[") * (within_compartments(spec.data) and len(spec.network.organs) > 1)
     starts += tuple(f"{name}[{i}]" for name in ("gamma", "delta", "alpha", "m") for i in empty)
     starts += _NEED_DIVISION * (len(empty) == spec.network.last_generation)
@@ -54,7 +53,7 @@ def entangled(spec: Specification, values: Values, prior: Values) -> list[str]:
     death = values["outside_death"]
     if learning(death[:, None], prior["outside_death"][:, None])[0, 1] > _LOOSELY_KNOWN:
         return []
-    tied = [f"m[{j}]" for j, m in enumerate(values["m"].T, start=1) if _explained(m, death) > _MOSTLY]
+    tied = [f"m[{j}]" for j, m in enumerate(values["m"].T, start=1) if _explained(m, death) > MOSTLY]
     return ["outside_death", *tied] if tied else []
 
 
@@ -70,7 +69,7 @@ def following_death(spec: Specification, values: Values) -> list[str]:
         f"{name}[{generation}]"
         for name in ("gamma", "delta")
         for generation, draws in enumerate(values[name].T)
-        if _explained(draws, growth) > _MOSTLY
+        if _explained(draws, growth) > MOSTLY
     ]
 
 

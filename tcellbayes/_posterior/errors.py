@@ -6,6 +6,7 @@ from tcellbayes._model.specification import Specification
 from tcellbayes._observation.expected import harvests
 from tcellbayes._observation.full import Full
 from tcellbayes._posterior.prediction import processes
+from tcellbayes._posterior.verdict import with_and
 from tcellbayes._process.probabilities import Values
 
 _SIZES = {  # each term's part of a sentence, with its median in percent
@@ -15,10 +16,10 @@ _SIZES = {  # each term's part of a sentence, with its median in percent
         "noise_recovery": "{} in the recovery of each organ",
         "noise_pace": "{} in the odds of dividing",
     },
-    "They share an error, which includes what the model gets wrong, of": {
+    "An error common to the harvest, which includes what the model gets wrong, is": {
         "noise_harvest": "{} in a gate that holds a tenth of the cells",
         "noise_harvest_profile": "{} in runs of neighbouring gates",
-        "noise_harvest_total": "{} in their totals",
+        "noise_harvest_total": "{} in the totals",
     },
     "Of a generation's events,": {
         "noise_spill": "{} fall into the next gate",
@@ -41,7 +42,7 @@ def describe_errors(spec: Specification, values: Values) -> str:
     values["noise_harvest"] = np.hypot(values["noise_harvest"], values["noise_harvest_gates"] / 0.1**0.5)
     for opening, parts in _SIZES.items():
         said = [text.format(_percent(np.median(values[name]))) for name, text in parts.items() if name in values]
-        words.append(f"{opening} {' and '.join(filter(None, [', '.join(said[:-1]), said[-1]]))}.")
+        words.append(f"{opening} {with_and(said)}.")
     shares = dict(zip(_SOURCES, budget, strict=True))
     first, second, third = (f"{shares[remedy]:.0%} {source}" for remedy, source in _SOURCES.items())
     words.append(f"Of the variance of a harvest's mean frequencies, {first}, {second} and {third}.")

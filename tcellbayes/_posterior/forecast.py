@@ -44,7 +44,7 @@ def forecast(posterior: Posterior, times: Sequence[float] | None, interval: Inte
     labels = [(time, *label) for time in times for label in spec.network.bins]
     table = pd.DataFrame(labels, columns=["time_h", "compartment", "generation"])
     table = table.assign(**{name: x.ravel() for name, x in columns.items()})
-    if (beyond := [time for time in times if time > last]) != []:
+    if beyond := [time for time in times if time > last]:
         log.warning(f"Times from {min(beyond):g} h lie past the last harvest, at {last:g} h: they are extrapolated.")
     if (empty := table.loc[table["lower"].isna(), "time_h"]).size:
         log.warning(

@@ -1,7 +1,9 @@
 """Draws, with the data and settings behind them: what every analysis starts from."""
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,8 @@ from tcellbayes._posterior.marks import marks
 from tcellbayes._posterior.reweighting import POWERS, Reweighting, flat, reweighting, total
 from tcellbayes._posterior.summary import Interval, by_parameter, summarise
 from tcellbayes._posterior.verdict import Verdict, describe_convergence, describe_fit
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Posterior:
@@ -77,16 +81,13 @@ class Posterior:
     def marks(self) -> pd.Series:
         """Why each parameter is prior-driven; empty where it is not."""
         draws, prior = self.parameters(), self.parameters("prior")
-        return marks(draws, prior, self.reweightings, self.undetermined(), self.following_death)
-
-    def undetermined(self) -> list[str]:
-        """Parameters that the likelihood cannot fix, even where their posterior is narrow."""
-        return [*self._unseen, *self.entangled]
+        return marks(draws, prior, self.reweightings, self.undetermined, self.following_death)
 
     @cached_property
-    def _unseen(self) -> list[str]:
+    def undetermined(self) -> list[str]:
+        """Parameters that the likelihood cannot fix, even where their posterior is narrow."""
         names = self.parameters().indexes["parameter"]
-        return determination.unseen(self.spec, names, self.empty_generations)
+        return [*determination.unseen(self.spec, names, self.empty_generations), *self.entangled]
 
     @cached_property
     def empty_generations(self) -> list[int]:
@@ -113,6 +114,20 @@ class Posterior:
         """The draw, counted through the chains, whose parameters lie nearest their medians by rank."""
         ranks = pd.DataFrame(flat(self.parameters())).rank(pct=True).to_numpy()
         return int(np.argmin(((ranks - 0.5) ** 2).sum(axis=1)))
+
+
+def remembered(function: _Function) -> _Function:
+    """For a function of a posterior and of positional arguments: keep each result as long as the posterior lives."""
+    results: WeakKeyDictionary[Posterior, dict[tuple, Any]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def once(posterior: Posterior, *arguments: Any) -> Any:
+        known = results.setdefault(posterior, {})
+        if arguments not in known:
+            known[arguments] = function(posterior, *arguments)
+        return known[arguments]
+
+    return cast(_Function, once)
 
 
 def for_export(table: pd.DataFrame) -> pd.DataFrame:

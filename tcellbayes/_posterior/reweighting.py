@@ -123,6 +123,11 @@ class LogDraws:
         return pd.DataFrame(columns, self.names).mask(np.isnan(variances[0])[:, None].repeat(4, axis=1))
 
 
+def shifted(movement: pd.DataFrame) -> pd.Series:
+    """Whether the centre may have moved far, and not only the width."""
+    return movement["shift"].abs() > LARGE_SHIFT
+
+
 def excess(movement: pd.DataFrame, large_ratio: float = LARGE_RATIO) -> pd.Series:
     """The movement that Monte Carlo error cannot explain, as a multiple of what counts as large."""
     shift = (movement["shift"].abs() - ERRORS * movement["shift_mcse"]) / LARGE_SHIFT

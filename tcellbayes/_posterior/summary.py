@@ -42,6 +42,11 @@ class Interval:
             ends = getattr(array_stats, self.kind)(np.moveaxis(draws, 0, -1), self.prob)
         return ends[..., 0], ends[..., 1]
 
+    def band(self, draws: np.ndarray) -> dict[str, np.ndarray]:
+        """The columns ``median``, ``lower`` and ``upper``, over the first axis."""
+        lower, upper = self.of(draws)
+        return {"median": np.median(draws, axis=0), "lower": lower, "upper": upper}
+
 
 def by_parameter(spec: Specification, values: Values) -> xr.DataArray:
     """Draws shaped (parameter, chain, draw), under the names ``gamma[0]``, ``rho[spleen]`` and so on."""
@@ -51,9 +56,8 @@ def by_parameter(spec: Specification, values: Values) -> xr.DataArray:
         if name in values
         for position, label in enumerate(spec.coords[dim])
     }
-    scalars = [name for name in values if name.startswith("recovery[")] + [
-        name for name in DEFAULT_RANGES if name in values
-    ]
+    scalars = [name for name in values if name.startswith("recovery[")]
+    scalars += [name for name in DEFAULT_RANGES if name in values]
     return stack_named(named | {name: values[name] for name in scalars})
 
 

@@ -1,6 +1,6 @@
 """A fit's verdict in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -131,15 +131,19 @@ def describe_limits(spec: Specification, values: Values) -> list[str]:
     return notices
 
 
+def with_and(items: Sequence[str], word: str = "and") -> str:
+    """``a, b and c``"""
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
 def listed(names: pd.Index) -> str:
     """``gamma[0, 1, 2], onset_median`` from the names of rows."""
     grouped: dict[str, list[str]] = {}
     for name in names:
         family, _, label = name.partition("[")
         grouped.setdefault(family, []).extend([label[:-1]] if label else [])
-    return (
-        ", ".join(f"{family}[{_runs(labels)}]" if labels else family for family, labels in grouped.items()) or "nothing"
-    )
+    words = [f"{family}[{_runs(labels)}]" if labels else family for family, labels in grouped.items()]
+    return ", ".join(words) or "nothing"
 
 
 def _runs(labels: list[str]) -> str:

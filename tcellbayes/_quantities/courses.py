@@ -32,10 +32,7 @@ def curves_of(posterior: Posterior, interval: Interval) -> Curves:
         "cohort": course.surviving,
         "division_index": indices(course.cells[..., source], np.arange(len(source)))["division_index"],
     }
-    expected = {
-        name: pd.DataFrame(np.transpose([np.median(x, axis=0), *interval.of(x)]), hours, ["median", "lower", "upper"])
-        for name, x in draws.items()
-    }
+    expected = {name: pd.DataFrame(interval.band(x), hours) for name, x in draws.items()}
     seen = observed_indices(spec)
     seen = seen[(seen["compartment"] == spec.network.source) & (seen["quantity"] == "division_index")]
     observed = {"division_index": seen.groupby("time_h")["observed"].mean()}

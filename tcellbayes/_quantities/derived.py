@@ -1,7 +1,5 @@
 """Quantities in biologists' units, draw by draw. `meanings` says in words what each one is."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,8 +7,8 @@ import xarray as xr
 from tcellbayes._model.specification import Specification
 from tcellbayes._observation.samples import within_compartments
 from tcellbayes._posterior.groups import flattened
-from tcellbayes._posterior.posterior import Posterior
-from tcellbayes._posterior.summary import Interval, stack_named, summarise
+from tcellbayes._posterior.posterior import Posterior, remembered
+from tcellbayes._posterior.summary import stack_named
 from tcellbayes._process.cycles import cycle_hours, jumps, skipping
 from tcellbayes._process.network import Network
 from tcellbayes._process.probabilities import Values, curve, first_hazard, step_midpoints, survival_and_advance
@@ -22,17 +20,14 @@ _NEED_TOTALS = ("overall_death", "death_half_life", "responder_", "cells_arrived
 _BY_GENERATION = ("division_hours", "outside_division_hours", "death_half_life", "leaving_share")
 _ONSET_HOURS, _ONSET_STEPS = 2000, 4000  # how far an onset is followed; the wait beyond is geometric
 _STRETCH, _NONE_WAITING = 50, 1e-12  # steps that are taken together, and a share of the cells
-_computed: WeakKeyDictionary[Posterior, dict[str, xr.DataArray]] = WeakKeyDictionary()
 
 
-def derived_draws(posterior: Posterior, group: str = "posterior") -> xr.DataArray:
+@remembered
+def derived_draws(posterior: Posterior, group: str) -> xr.DataArray:
     """Shaped (parameter, chain, draw), of the "posterior" or the "prior"."""
-    known = _computed.setdefault(posterior, {})
-    if group not in known:
-        values = posterior.values(group)
-        named = derive(posterior.spec, flattened(values))
-        known[group] = stack_named({name: x.reshape(values["delta"].shape[:2]) for name, x in named.items()})
-    return known[group].copy()
+    values = posterior.values(group)
+    named = derive(posterior.spec, flattened(values))
+    return stack_named({name: x.reshape(values["delta"].shape[:2]) for name, x in named.items()})
 
 
 def quantities(posterior: Posterior, group: str = "posterior") -> xr.DataArray:
@@ -42,7 +37,7 @@ def quantities(posterior: Posterior, group: str = "posterior") -> xr.DataArray:
 
 def undetermined(posterior: Posterior) -> list[str]:
     """The rows of `quantities` that the likelihood cannot fix, however narrow their posterior."""
-    spec, names = posterior.spec, quantities(posterior).indexes["parameter"]
+    spec, names = posterior.spec, derived_draws(posterior, "posterior").indexes["parameter"]
     blind = [] if spec.totals else [name for name in names if name.startswith(_NEED_TOTALS)]
     if within_compartments(spec.data):
         blind += [name for name in names if family(name) == "share_outside"]
@@ -51,19 +46,14 @@ def undetermined(posterior: Posterior) -> list[str]:
     blind += [
         name for name in names if family(name) in _BY_GENERATION and int(member(name)) in posterior.empty_generations
     ]
-    return [*posterior.undetermined(), *blind]
+    return [*posterior.undetermined, *blind]
 
 
+@remembered
 def labels(posterior: Posterior) -> pd.DataFrame:
     """The plain ``label``, ``unit`` and ``definition`` of every row of `quantities`."""
     names = quantities(posterior).indexes["parameter"]
     return pd.DataFrame([meaning(posterior.spec, name) for name in names], names)
-
-
-def derived_summary(posterior: Posterior, interval: Interval, driven: pd.Index) -> pd.DataFrame:
-    """The columns of a summary, and each row's meaning. `driven` names those that are prior-driven."""
-    table = summarise(derived_draws(posterior), derived_draws(posterior, "prior"), interval, driven)
-    return posterior.labelled(table.join(labels(posterior)), interval)
 
 
 def derive(spec: Specification, values: Values) -> dict[str, np.ndarray]:

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tcellbayes._observation.samples import within_compartments
+from tcellbayes._posterior.determination import MOSTLY
 from tcellbayes._posterior.groups import flattened
 from tcellbayes._posterior.marks import marks
-from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.posterior import Posterior, remembered
 from tcellbayes._posterior.summary import Interval, stack_named, summarise
 from tcellbayes._quantities.catalogue import FINDINGS
 from tcellbayes._quantities.landmarks import landmarks
@@ -50,6 +50,11 @@ class Findings:
         """Each one's `reason`; a finding that has no number is never firm."""
         return self.about["status"].map(_NO_NUMBER).fillna(self.about["reason"])
 
+    @cached_property
+    def nil(self) -> pd.Index:
+        """The firm findings that nothing happens. Their logarithms follow any prior, which is no matter."""
+        return self.about.index[self.about["note"].isin([_NO_DIVISION, _NO_LEAVING]) & (self.marks == "")]
+
     def table(self, interval: Interval) -> pd.DataFrame:
         """The columns of a summary and of `about`. An interval that runs past the last harvest ends at infinity."""
         about = self.about
@@ -68,48 +73,47 @@ class Findings:
         return table.join(about.drop(columns=["blind", "leans", "reason"])).assign(end=self.end)
 
 
-_computed: WeakKeyDictionary[Posterior, dict[float, Findings]] = WeakKeyDictionary()
-_attached: WeakSet[Posterior] = WeakSet()
-
-
 def findings_of(posterior: Posterior, end: float | None = None) -> Findings:
     """By default, up to the last harvest."""
-    known, end = _computed.setdefault(posterior, {}), end or float(posterior.spec.samples.harvests[-1])
-    if end not in known:
-        after, before = (_by_chain(posterior, group, end) for group in ("posterior", "prior"))
-        rows = {name: _about(posterior, name, after, end) for name in after if family(name) in FINDINGS}
-        about = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
-        rng = posterior.rng()
-        draws, prior = (stack_named({name: _tidied(group[name], rng) for name in rows}) for group in (after, before))
-        blind, leaning = (about.index[about[column]] for column in ("blind", "leans"))
-        about["reason"] = marks(draws, prior, posterior.reweightings, blind, leaning)
-        if posterior.spec.totals:  # that nothing happens is what the data show, however small the prior makes it
-            about.loc[about["note"].isin([_NO_DIVISION, _NO_LEAVING]), "reason"] = ""
-        known[end] = Findings(draws, prior, about, end)
-    return known[end]
+    return _findings(posterior, end or float(posterior.spec.samples.harvests[-1]))
 
 
-def with_findings(posterior: Posterior) -> Posterior:
-    """The same, once its ``idata`` has the group ``findings``: a variable for each, by chain and draw.
+@remembered
+def _findings(posterior: Posterior, end: float) -> Findings:
+    after, before = (_by_chain(posterior, group, end) for group in ("posterior", "prior"))
+    rows = {name: _about(posterior, name, after, end) for name in after if family(name) in FINDINGS}
+    about = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+    rng = posterior.rng()
+    draws, prior = (stack_named({name: _tidied(group[name], rng) for name in rows}) for group in (after, before))
+    blind, leaning = (about.index[about[column]] for column in ("blind", "leans"))
+    about["reason"] = marks(draws, prior, posterior.reweightings, blind, leaning)
+    if posterior.spec.totals:  # that nothing happens is what the data show, however small the prior makes it
+        about.loc[about["note"].isin([_NO_DIVISION, _NO_LEAVING]), "reason"] = ""
+    return Findings(draws, prior, about, end)
+
+
+@remembered
+def _attach(posterior: Posterior) -> None:
+    """Give its ``idata`` the group ``findings``: a variable for each, by chain and draw.
 
     A time that has not come by the last harvest is given as that harvest. What does not apply is NaN. A group that
     came from a file is replaced, so that it agrees with the tables of this release.
     """
-    if posterior not in _attached:
-        findings, axes = findings_of(posterior), posterior.idata["posterior"]
-        values, variables = findings.draws.values.round(9), {}
-        values[(findings.about["status"] == ABSENT).to_numpy()] = np.nan
-        families = findings.about.index.map(family)
-        for name in families.unique():
-            own = values[families == name]
-            by_organ = name not in findings.about.index
-            variables[name] = ((*_DRAW, "organ"), np.moveaxis(own, 0, -1)) if by_organ else (_DRAW, own[0])
-        group = xr.Dataset(variables)
-        labels = {"organ": list(posterior.spec.network.organs)} | {
-            dim: axes[dim].values for dim in _DRAW if dim in axes.coords
-        }
-        posterior.idata["findings"] = group.assign_coords({dim: x for dim, x in labels.items() if dim in group.dims})
-        _attached.add(posterior)
+    findings, axes = findings_of(posterior), posterior.idata["posterior"]
+    values, variables = findings.draws.values.round(9), {}
+    values[(findings.about["status"] == ABSENT).to_numpy()] = np.nan
+    families = findings.about.index.map(family)
+    for name in families.unique():
+        own = values[families == name]
+        by_organ = name not in findings.about.index
+        variables[name] = ((*_DRAW, "organ"), np.moveaxis(own, 0, -1)) if by_organ else (_DRAW, own[0])
+    group, labels = xr.Dataset(variables), {dim: axes[dim].values for dim in _DRAW if dim in axes.coords}
+    labels["organ"] = np.array(posterior.spec.network.organs)
+    posterior.idata["findings"] = group.assign_coords({dim: x for dim, x in labels.items() if dim in group.dims})
+
+
+def with_findings(posterior: Posterior) -> Posterior:
+    _attach(posterior)
     return posterior
 
 
@@ -185,6 +189,5 @@ def _status(name: str, draws: dict[str, np.ndarray], end: float) -> tuple[str, s
 
 
 def _follows(draws: np.ndarray, death: np.ndarray) -> bool:
-    return bool(
-        pd.DataFrame({"own": draws.ravel(), "death": death.ravel()}).corr("spearman").to_numpy()[0, 1] ** 2 > 0.5
-    )
+    correlations = pd.DataFrame({"own": draws.ravel(), "death": death.ravel()}).corr("spearman").to_numpy()
+    return bool(correlations[0, 1] ** 2 > MOSTLY)

@@ -18,6 +18,7 @@ INDICES = {  # label, unit, formula
     "expansion_index": ("Expansion index", "fold", "N/C"),
     "replication_index": ("Replication index", "fold", "(N − n₀)/D"),
 }
+_OF_RESPONDERS = ("proliferation_index", "replication_index")
 _DRAWS = {"posterior": 1000, "prior": 400}
 _Row = tuple[str, float, str]
 _KEYS = ["compartment", "time_h", "quantity"]
@@ -54,7 +55,9 @@ def index_table(posterior: Posterior, interval: Interval) -> pd.DataFrame:
     """The indices of the expected counts at each harvest, beside the mean of the replicates' own."""
     spec = posterior.spec
     rows, draws, prior = index_draws(posterior, spec.samples.harvests.tolist())
-    table = summarise(draws, prior, interval).drop(columns=["ess_bulk", "ess_tail", "r_hat"])
+    resting = len(posterior.empty_generations) == spec.network.last_generation
+    blind = [str(row) for row in rows if resting and row[2] in _OF_RESPONDERS]
+    table = summarise(draws, prior, interval, blind).drop(columns=["ess_bulk", "ess_tail", "r_hat"])
     table.index = pd.MultiIndex.from_tuples(rows, names=_KEYS)
     table = table.join(observed_indices(spec).groupby(_KEYS)["observed"].mean()).reset_index()
     table["formula"] = [INDICES[name][2] for name in table["quantity"]]

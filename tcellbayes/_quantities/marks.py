@@ -1,27 +1,23 @@
 """The mark of every finding, parameter and derived quantity of a fit."""
 
-from weakref import WeakKeyDictionary
-
 import pandas as pd
 
 from tcellbayes._posterior.marks import marks
-from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.posterior import Posterior, remembered
 from tcellbayes._quantities.derived import derived_draws, undetermined
 from tcellbayes._quantities.findings import findings_of
 from tcellbayes._quantities.meanings import family
 
 _NEED_A_COURSE = ("hours_to_first_division", "division_hours", "outside_division_hours", "responder_hours")
-_computed: WeakKeyDictionary[Posterior, pd.Series] = WeakKeyDictionary()
 
 
+@remembered
 def derived_marks(posterior: Posterior) -> pd.Series:
     """Why each derived quantity is prior-driven; empty where it is not."""
-    if posterior not in _computed:
-        draws, blind = derived_draws(posterior), undetermined(posterior)
-        if len(posterior.spec.samples.harvests) == 1:
-            blind += [name for name in draws.indexes["parameter"] if family(name) in _NEED_A_COURSE]
-        _computed[posterior] = marks(draws, derived_draws(posterior, "prior"), posterior.reweightings, blind)
-    return _computed[posterior]
+    draws, blind = derived_draws(posterior, "posterior"), undetermined(posterior)
+    if len(posterior.spec.samples.harvests) == 1:
+        blind += [name for name in draws.indexes["parameter"] if family(name) in _NEED_A_COURSE]
+    return marks(draws, derived_draws(posterior, "prior"), posterior.reweightings, blind)
 
 
 def all_marks(posterior: Posterior, end: float | None = None) -> pd.Series:

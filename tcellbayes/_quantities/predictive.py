@@ -24,9 +24,9 @@ def frequency_table(spec: Specification, predictions: xr.DataTree, interval: Int
     observed, spread = spec.samples.frequencies[sample, position], draws.std(axis=0)
     bins = pd.DataFrame(spec.network.bins, columns=["compartment", "generation"]).iloc[position]
     table = spec.samples.index[sample].to_frame(index=False).join(bins.reset_index(drop=True))
-    median, lower, upper = np.clip([np.median(draws, axis=0), *interval.of(draws)], 0, 1)
+    band = {name: x.clip(0, 1) for name, x in interval.band(draws).items()}
     residual = (observed - draws.mean(axis=0)) / np.where(spread > 0, spread, np.nan)
-    return table.assign(observed=observed, median=median, lower=lower, upper=upper, residual=residual)
+    return table.assign(observed=observed, **band, residual=residual)
 
 
 def total_table(spec: Specification, values: Values, predictions: xr.DataTree, interval: Interval) -> pd.DataFrame:
@@ -39,12 +39,10 @@ def total_table(spec: Specification, values: Values, predictions: xr.DataTree, i
     cells = expected_course(spec.network, values, times.tolist()).cells
     if spec.data.unit == "cells":
         cells = cells * spec.starting_cells(values)[:, None, None]
-    parts = []
-    for name, bins in _wholes(spec).items():
-        draws = cells[..., bins].sum(axis=-1)
-        lower, upper = interval.of(draws)
-        columns = {"median": np.median(draws, axis=0), "lower": lower, "upper": upper}
-        parts.append(pd.DataFrame({"time_h": times, "compartment": name, **columns}))
+    parts = [
+        pd.DataFrame({"time_h": times, "compartment": name, **interval.band(cells[..., bins].sum(axis=-1))})
+        for name, bins in _wholes(spec).items()
+    ]
     if spec.totals:
         logs, at = np.asarray(predictions["log_total"], dtype=float), spec.samples.index.get_level_values(0)
         pooled = [logs[..., at == time] for time in harvests]

@@ -20,6 +20,10 @@ def with_unit(value: float, unit: str) -> str:
     return amount(value, unit) + UNITS[unit].suffix
 
 
+def between(lower: float, upper: float, unit: str) -> str:
+    return f"{amount(lower, unit)} to {with_unit(upper, unit)}"
+
+
 def estimate(row: pd.Series) -> str:
     if row["status"] == ABSENT:
         return "does not apply"
@@ -34,7 +38,7 @@ def span(row: pd.Series) -> str:
         return ""
     if np.isinf(row["upper"]):
         return f"{with_unit(row['lower'], row['unit'])} or later"
-    return f"{amount(row['lower'], row['unit'])} to {with_unit(row['upper'], row['unit'])}"
+    return between(row["lower"], row["upper"], row["unit"])
 
 
 def enumerated(labels: Iterable[str]) -> str:
@@ -45,8 +49,8 @@ def enumerated(labels: Iterable[str]) -> str:
 def sentences(table: pd.DataFrame) -> str:
     """A paragraph on what the data show. What rests on the prior is left to the verdict."""
     firm = table[(table["status"] != ABSENT) & (table["prior_driven"] == 0)]
-    words = [table.loc["divided_share", "note"], *(_sentence(str(name), row) for name, row in firm.iterrows())]
-    return " ".join(words).strip()  # type: ignore[arg-type]
+    names = sorted(firm.index, key=lambda name: list(FINDINGS).index(family(name)))
+    return " ".join([str(table.loc["divided_share", "note"]), *(_sentence(x, firm.loc[x]) for x in names)]).strip()
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -64,5 +68,5 @@ def _sentence(name: str, row: pd.Series) -> str:
     if row["status"] == BEYOND:
         return beyond if row["lower"] >= row["end"] else f"Probably {beyond[0].lower()}{beyond[1:]}"
     if name == "divided_share" and row["note"]:
-        return f"At most {with_unit(row['upper'], row['unit'])} of them could have."
+        return f"At most {with_unit(row['upper'], row['unit'])} of them could have divided."
     return sentence.format(f"{estimate(row)} ({span(row)})", organ=member(name))

@@ -21,8 +21,6 @@ def whereabouts(spec: Specification, values: Values, interval: Interval) -> pd.D
         kinds = {"naive": course.naive} if spec.network.naive_pool else {}
         kinds["recruited" if name == spec.network.source else "migrated"] = course.cells - course.naive
         for kind, cells in kinds.items():
-            draws = scale * cells[..., bins].sum(axis=-1)
-            lower, upper = interval.of(draws)
-            columns = {"median": np.median(draws, axis=0), "lower": lower, "upper": upper}
+            columns = interval.band(scale * cells[..., bins].sum(axis=-1))
             parts.append(pd.DataFrame({"time_h": times, "compartment": name, "kind": kind, **columns}))
     return pd.concat(parts, ignore_index=True)

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from tcellbayes import _checks as check
+from tcellbayes._errors import NOT_CONVERGED
 from tcellbayes._model.description import describe
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
-from tcellbayes._posterior.summary import Interval
+from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.summary import Interval, summarise
 from tcellbayes._quantities import predictive
-from tcellbayes._quantities.derived import derived_summary, labels
+from tcellbayes._quantities.derived import derived_draws, labels
 from tcellbayes._quantities.findings import findings_table, for_users
 from tcellbayes._quantities.indices import index_table
 from tcellbayes._quantities.marks import derived_marks
@@ -61,13 +62,13 @@ class Tables:
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        table = self._marked(self.posterior.summary(self.interval)).join(labels(self.posterior))
-        return self.posterior.labelled(table, self.interval)
+        return self._explained(self.posterior.summary(self.interval))
 
     @cached_property
     def derived(self) -> pd.DataFrame:
+        draws, prior = (derived_draws(self.posterior, group) for group in ("posterior", "prior"))
         marks = derived_marks(self.posterior)
-        return self._marked(derived_summary(self.posterior, self.interval, marks.index[marks != ""]))
+        return self._explained(summarise(draws, prior, self.interval, marks.index[marks != ""]))
 
     @cached_property
     def indices(self) -> pd.DataFrame:
@@ -97,17 +98,16 @@ class Tables:
     def chains(self) -> pd.DataFrame:
         statistics = {name: x.values for name, x in self.posterior.idata["sample_stats"].data_vars.items()}
         energy = statistics["energy"]
-        with np.errstate(
-            divide="ignore", invalid="ignore"
-        ):  # for fits that did not record it; a chain may never have moved
-            bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
+        if len(bfmi := self.posterior.run.get("bfmi", ())) != len(energy):  # an older fit did not record it
+            with np.errstate(divide="ignore", invalid="ignore"):  # a chain may never have moved
+                bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
         columns = {
             "draws": self.posterior.shape[1],
             "divergences": statistics["diverging"].sum(axis=1),
             "step_size": statistics["step_size"].mean(axis=1),
             "steps_per_draw": statistics["n_steps"].mean(axis=1),
             "acceptance": statistics["acceptance_rate"].mean(axis=1),
-            "bfmi": recorded if len(recorded := self.posterior.run.get("bfmi", ())) == len(bfmi) else bfmi,
+            "bfmi": bfmi,
             "log_density": statistics["lp"].mean(axis=1),
         }
         return self._flagged(pd.DataFrame(columns).rename_axis("chain"))
@@ -135,6 +135,9 @@ class Tables:
     @property
     def _predictions(self) -> xr.DataTree:
         return self.posterior.idata.children["posterior_predictive"]
+
+    def _explained(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self.posterior.labelled(self._marked(table).join(labels(self.posterior)), self.interval)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         table.loc[table.index.isin(self._moved), "prior_driven"] = 1

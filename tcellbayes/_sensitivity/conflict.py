@@ -6,7 +6,6 @@ data can then be fitted.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from tcellbayes._model.distributions import Prior
 from tcellbayes._posterior.posterior import Posterior
-from tcellbayes._posterior.reweighting import flat, logarithm
+from tcellbayes._posterior.reweighting import LogDraws, flat, logarithm
 from tcellbayes._posterior.summary import by_parameter, learning
 from tcellbayes._quantities.derived import derive, quantities, undetermined
 from tcellbayes._quantities.meanings import family
-from tcellbayes._sensitivity.movement import Sample
 from tcellbayes._tracing.machine import Formula, Machine
 
 FAR = 3.0  # standard deviations; as rare as this is a conflict
@@ -33,15 +31,9 @@ _MAY_VANISH = r"^noise_|_width$|^(?:cycle_spread|onset_lag|nonresponder_odds)$"
 _ITERATIONS, _STEP = 30, 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Conflicts:
-    """By quantity: the data want it outside its prior; or a contradicted prior on something else displaces it."""
-
-    contradicted: pd.Series
-    distorted: pd.Series
-
-
-def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
+def find_conflicts(posterior: Posterior, base: LogDraws) -> pd.DataFrame:
+    """A quantity is ``contradicted`` if the data want it outside its prior, and ``distorted`` if a contradicted prior
+    on something else displaces it."""
     names, prior = base.names, flat(quantities(posterior, "prior").sel(parameter=base.names))
     shift, narrowing = learning(base.values, prior).T
     # If the truth were drawn from the prior, the shift would have mean zero and a variance equal to the narrowing.
@@ -66,11 +58,10 @@ def find_conflicts(posterior: Posterior, base: Sample) -> Conflicts:
             culprits = distance == distance[stated & ~names.str.startswith("noise_")].max()
         blamed |= culprits
         displaced |= moved & ~culprits
-    contradicted = blamed | (in_tail & ~displaced)
-    return Conflicts(pd.Series(contradicted, names), pd.Series(displaced & ~blamed, names))
+    return pd.DataFrame({"contradicted": blamed | (in_tail & ~displaced), "distorted": displaced & ~blamed}, names)
 
 
-def _at_a_bound(base: Sample, prior: np.ndarray, shift: np.ndarray) -> np.ndarray:
+def _at_a_bound(base: LogDraws, prior: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """Probabilities so near 0 or 1 that a flat prior would hardly have more mass beyond them than this one has."""
     centre = np.median(base.values, axis=0)
     beyond = (np.where(shift < 0, prior < centre, prior > centre).sum(axis=0) + 0.5) / len(prior)

@@ -13,11 +13,8 @@ class Sample(LogDraws):
     def described(self, interval: Interval, weights: np.ndarray | None = None) -> pd.DataFrame:
         """Mean, median and interval. Weights are applied by evenly spaced resampling, which adds no noise."""
         values = self.values if weights is None else self._quantiles(weights)
-        lower, upper = interval.of(values)
         mean = np.average(self.values, axis=0, weights=weights)
-        return pd.DataFrame(
-            {"mean": mean, "median": np.median(values, axis=0), "lower": lower, "upper": upper}, self.names
-        )
+        return pd.DataFrame({"mean": mean, **interval.band(values)}, self.names)
 
     def scaled(self, step: Reweighting, interval: Interval) -> pd.DataFrame:
         """The estimates and their movement. ``power`` in the result is the one that was reweighted to."""

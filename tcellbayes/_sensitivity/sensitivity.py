@@ -10,16 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from tcellbayes import _checks as check
-from tcellbayes._errors import InputError
+from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._posterior.marks import MOVES
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
-from tcellbayes._posterior.reweighting import POWERS, Reweighting, excess, flat, reweighting
+from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.reweighting import POWERS, Reweighting, excess, flat, reweighting, shifted
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import describe_changes, listed
 from tcellbayes._quantities import derived
 from tcellbayes._quantities.findings import FOUND, Findings, are_findings, findings_of
 from tcellbayes._quantities.marks import all_marks
-from tcellbayes._quantities.sentences import amount, enumerated, with_unit
+from tcellbayes._quantities.sentences import between, enumerated
 from tcellbayes._refits.jobs import Job, Outcome, run_jobs
 from tcellbayes._refits.store import study_options
 from tcellbayes._sampler.options import SamplerOptions
@@ -34,6 +34,7 @@ OUTSIDE_PRIOR = "the data want values outside its prior"
 MOVES_IN_REFIT = "it moves in a refit"
 UNTESTED = "no alternative could be trusted"
 LARGE_RATIO = 1.5  # of a refit's width to the fit's, or the reverse
+_STATES = {PRIOR_DRIVEN: "is prior-driven", CONFLICT: "is in conflict", UNKNOWN: "is untested"}
 _ESTIMATES = ["mean", "median", "lower", "upper"]
 _MOVEMENT = ["shift", "shift_mcse", "width_ratio"]
 _USABLE_R_HAT = 1.05
@@ -104,12 +105,13 @@ class SensitivityStudy:
             yield f"These findings survive the changes of {self.scope}: {enumerated(rows['label'][robust])}."
         else:
             yield f"No finding is shown to survive the changes of {self.scope}."
-        for _, row in rows[~robust].iterrows():
-            span = f" Its median runs from {amount(row['lowest'], row['unit'])} to "
-            span += f"{with_unit(row['highest'], row['unit'])}."
-            state = {PRIOR_DRIVEN: "is prior-driven", CONFLICT: "is in conflict", UNKNOWN: "is untested"}
-            moved = row["reason"] in (MOVES, MOVES_IN_REFIT)
-            yield f"{row['label']} {state[row['verdict']]}: {row['reason']}.{span * moved}"
+        for _, row in rows[~robust].assign(shifted=shifted(rows)).iterrows():
+            words = f"{row['label']} {_STATES[row['verdict']]}: {row['reason']}."
+            if row["reason"] in (MOVES, MOVES_IN_REFIT):
+                words += f" Its median runs from {between(row['lowest'], row['highest'], row['unit'])}."
+                if not row["shifted"]:
+                    words += f" Under {row['alternative']}, its uncertainty is {row['width_ratio']:.2g} times as large."
+            yield words
 
     def findings_under(self) -> Iterator[tuple[str, pd.DataFrame, pd.Series]]:
         """Each alternative that gave draws: its name, the findings by draw, and for which of them it counts."""
@@ -153,9 +155,9 @@ def study(
     base = Sample(xr.concat([findings.draws, varying(posterior)], "parameter"))
 
     jobs = [Job(name, spec, options) for name, spec in others.items()]
-    outcomes = run_jobs(jobs, keep=lambda _, fit: _refit(base, fit, findings.end, interval), **running) if jobs else []
+    outcomes = run_jobs(jobs, keep=lambda _, fit: _refit(base, findings, fit, interval), **running) if jobs else []
     made: dict[str, _Refit] = {outcome.name: outcome.result for outcome in outcomes if outcome.error is None}
-    parts = {step.name: _scaled(base, step, interval) for step in steps}
+    parts = {step.name: _scaled(base, findings, step, interval) for step in steps}
     for name, refit in made.items():  # without the user's change, a refit moves for more reasons than its priors
         parts[name] = refit.rows.assign(excess=np.nan) if posterior.run.get("changes") else refit.rows
     details = pd.concat(parts, names=["alternative"]).swaplevel().loc[base.names]
@@ -177,17 +179,18 @@ def study(
     )
 
 
-def _scaled(base: Sample, step: Reweighting, interval: Interval) -> pd.DataFrame:
+def _scaled(base: Sample, findings: Findings, step: Reweighting, interval: Interval) -> pd.DataFrame:
     part = base.scaled(step, interval)
-    return _judged(part.assign(method=SCALING, excess=excess(part)))
+    return _judged(part.assign(method=SCALING, excess=excess(part)), findings.nil)
 
 
-def _refit(base: Sample, posterior: Posterior, end: float, interval: Interval) -> _Refit:
-    findings = findings_of(posterior, end)
+def _refit(base: Sample, own: Findings, posterior: Posterior, interval: Interval) -> _Refit:
+    findings = findings_of(posterior, own.end)
     other = Sample(xr.concat([findings.draws, derived.quantities(posterior)], "parameter").sel(parameter=base.names))
     part = other.described(interval).join(base.refitted(other))
     part["excess"] = excess(part, LARGE_RATIO).mask(other.diagnostics["r_hat"] > _USABLE_R_HAT)
-    part = _judged(part.assign(method=REFIT, refit_converged=bool(posterior.convergence.passed)))
+    part = part.assign(method=REFIT, refit_converged=bool(posterior.convergence.passed))
+    part = _judged(part, own.nil.intersection(findings.nil))
     # An alternative says nothing against the fit's own prior where the data refute it, or where that upsets its fit.
     conflicts = conflicts_of(posterior).reindex(base.names, fill_value=False)
     refuted = conflicts["contradicted"] & part["excess"].notna()
@@ -196,11 +199,10 @@ def _refit(base: Sample, posterior: Posterior, end: float, interval: Interval) -
     return _Refit(part, findings)
 
 
-def _judged(part: pd.DataFrame) -> pd.DataFrame:
-    """What this one alternative shows."""
-    return part.assign(
-        verdict=np.select([part["excess"].isna(), part["excess"] > 1], ["unreliable", "moved"], "unmoved")
-    )
+def _judged(part: pd.DataFrame, nil: pd.Index) -> pd.DataFrame:
+    """What this one alternative shows. The findings that stay `nil` under it have not moved."""
+    moved = part["excess"].mask(part.index.isin(nil) & part["excess"].notna(), 0)
+    return part.assign(excess=moved, verdict=np.select([moved.isna(), moved > 1], ["unreliable", "moved"], "unmoved"))
 
 
 def _verdicts(

@@ -1,35 +1,29 @@
 """A fit's whole verdict: its checks, and in the findings' words what the data determine."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import pandas as pd
 
 from tcellbayes._posterior.errors import describe_errors
-from tcellbayes._posterior.posterior import Posterior
+from tcellbayes._posterior.marks import MOVES
+from tcellbayes._posterior.posterior import Posterior, remembered
+from tcellbayes._posterior.reweighting import LogDraws, shifted
 from tcellbayes._posterior.verdict import Verdict, describe_changes, describe_limits, listed
 from tcellbayes._quantities.findings import FOUND, findings_of
 from tcellbayes._quantities.sentences import enumerated
 from tcellbayes._sensitivity.refutation import alarm, conflicts_of
 
-_computed: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
 
-
+@remembered
 def verdict_of(posterior: Posterior) -> Verdict:
-    if posterior not in _computed:
-        spec = posterior.spec
-        _computed[posterior] = replace(
-            posterior.verdict,
-            determined=describe_findings(posterior, findings_of(posterior).marks != ""),
-            notices=(
-                *describe_changes(posterior.run),
-                spec.describe_start(),
-                *spec.notices,
-                *describe_limits(spec, posterior.thinned(400)),
-            ),
-            noise=describe_errors(spec, posterior.thinned(100)),
-        )
-    return _computed[posterior]
+    spec = posterior.spec
+    limits = describe_limits(spec, posterior.thinned(400))
+    return replace(
+        posterior.verdict,
+        determined=describe_findings(posterior, findings_of(posterior).marks != ""),
+        notices=(*describe_changes(posterior.run), spec.describe_start(), *spec.notices, *limits),
+        noise=describe_errors(spec, posterior.thinned(100)),
+    )
 
 
 def describe_findings(posterior: Posterior, driven: pd.Series) -> str:
@@ -45,6 +39,8 @@ def describe_findings(posterior: Posterior, driven: pd.Series) -> str:
         words.append(f"The data determine: {enumerated(firm)}." if len(firm) else "The data determine no finding.")
     if len(weak):
         words.append(f"Mostly the prior determines: {enumerated(weak)}.")
+    if len(steady := weak[_steady(posterior)[weak.index]]):
+        words.append(f"Other priors change the interval's width, but hardly the median, of: {enumerated(steady)}.")
     if in_conflict.any():
         words.append(f"The conflict affects: {enumerated(labels[in_conflict])}.")
     if len(spec.samples.harvests) == 1:
@@ -59,6 +55,15 @@ def describe_findings(posterior: Posterior, driven: pd.Series) -> str:
     if not spec.totals:
         words.append("Frequencies alone cannot tell overall death; cell numbers can (totals = true).")
     return " ".join(words)
+
+
+def _steady(posterior: Posterior) -> pd.Series:
+    """Whether each finding is prior-driven only because power-scaling changes its width."""
+    findings = findings_of(posterior)
+    draws, steady = LogDraws(findings.draws), findings.marks == MOVES
+    for step in posterior.reweightings:
+        steady &= ~shifted(draws.reweighted(step))
+    return steady
 
 
 def describe_parameters(summary: pd.DataFrame) -> str:

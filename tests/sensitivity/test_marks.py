@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import tcellbayes as tb
 from tcellbayes._posterior.posterior import Posterior
@@ -52,6 +53,31 @@ def test_each_quantity_has_one_mark(kind, fit):
     firm = set(labels) if "determine every finding" in text else clause(text, "The data determine")
     assert firm == set(labels[numbered["prior_driven"] == 0])
     assert not re.search("gamma|delta|_odds|_median", repr(fit.verdict).rpartition("every estimate.")[2])
+
+
+def scaled_along(fit, finding, tilt):
+    """The fit, as if its log-prior were that function of a finding's normal scores."""
+    tilted, draws = with_run(fit), fit.idata["findings"][finding]
+    scores = draws.copy(data=stats.norm.ppf(stats.rankdata(draws) / (draws.size + 1)).reshape(draws.shape))
+    tilted._posterior.idata["log_prior"] = xr.Dataset({"timing": tilt(scores)})
+    return tilted
+
+
+def test_that_nothing_divides_survives_a_prior_that_moves_its_logarithm():
+    fit = scaled_along(moved(division=1e-4, settled=True), "divided_share", lambda z: 2 * z)
+    scaled = tb.sensitivity(fit).table.loc["divided_share"]
+    assert (scaled["shift"].abs() - 2 * scaled["shift_mcse"]).max() > 1
+    assert not fit.findings().loc["divided_share", "prior_driven"]
+    assert set(scaled["verdict"]) == {"unmoved"}
+
+
+@pytest.mark.parametrize(("tilt", "only_width"), [(lambda z: -0.45 * z**2, True), (lambda z: 2 * z, False)])
+def test_the_words_tell_a_change_of_width_from_a_shift(tilt, only_width):
+    fit = scaled_along(moved(settled=True), "first_division_time", tilt)
+    assert "time of first division" in clause(fit.verdict.determined, "Mostly the prior determines")
+    assert ("time of first division" in clause(fit.verdict.determined, "hardly the median, of")) == only_width
+    sentence = re.search("Time of first division is prior-driven.*", repr(tb.sensitivity(fit)))[0]
+    assert ("times as large" in sentence) == only_width
 
 
 def test_one_harvest_cannot_tell_first_division_from_the_cycle():

@@ -44,15 +44,14 @@ def findings(tables: Tables) -> list[str | Text | Table]:
     }
     doubt = Text("These findings may be wrong: see the verdict.", "The model MISSES the data.", "bad")
     notes = filter(None, [table.loc["divided_share", "note"]])
-    return [*[doubt] * (not tables.posterior.verdict.fits), *map(str, notes), Table(_like(table, columns))]
+    return [*[doubt] * (not tables.posterior.verdict.fits), *map(str, notes), Table(like(table, columns))]
 
 
 def meanings(tables: Tables) -> list[str | Text | Table]:
     """The findings in sentences, and what each is."""
-    table = tables.findings
-    columns = {"Finding": table["label"], "Name": table.index, "Meaning": table["definition"]}
-    words = filter(None, [sentences.sentences(tables.noted_findings)])
-    return [*words, Table(_like(tables.chains, columns)), Text(COHORT, tone="small")]
+    table = tables.noted_findings
+    terms = [Text(row["definition"], f"{row['label']} ({name}).", "small") for name, row in table.iterrows()]
+    return [*filter(None, [sentences.sentences(table)]), *terms, Text(COHORT, tone="small")]
 
 
 def verdict(tables: Tables) -> list[Text]:
@@ -87,11 +86,11 @@ def estimates(spec: Specification, table: pd.DataFrame) -> pd.DataFrame:
         "Median": table["median"],
         "Interval": _ranges(table["lower"], table["upper"]),
         "Prior's interval": _ranges(table["prior_lower"], table["prior_upper"]),
-        "Narrowing": _fixed(table["narrowing"], ".2f"),
-        "Shift": _fixed(table["shift"], ".1f"),
+        "Narrowing": fixed(table["narrowing"], ".2f"),
+        "Shift": fixed(table["shift"], ".1f"),
         "prior_driven": table["prior_driven"],
     }
-    return _like(table, columns)
+    return like(table, columns)
 
 
 def indices(tables: Tables) -> pd.DataFrame:
@@ -100,33 +99,34 @@ def indices(tables: Tables) -> pd.DataFrame:
     if len(organs) > 1 and tables.spec.network.outside != BY_ORGAN:
         table = table[~table["compartment"].isin(organs[1:])].replace({"compartment": {organs[0]: "each organ"}})
     marks = np.where(table["prior_driven"], ", prior-driven", "")
-    ranges = " (" + _ranges(table["lower"], table["upper"]).str.replace(" ", "\N{NO-BREAK SPACE}") + ")"
-    cells = table["median"].map(cell) + ranges.where(table["lower"] < table["upper"], "") + marks
+    median, lower, upper = (table[name].round(3) for name in ("median", "lower", "upper"))
+    ranges = " (" + _ranges(lower, upper).str.replace(" ", "\N{NO-BREAK SPACE}") + ")"
+    cells = median.map(cell) + ranges.where(lower.map(cell) != upper.map(cell), "") + marks
     keys = ["compartment", "time_h"]
     wide = table.assign(cell=cells).pivot(index=keys, columns="quantity", values="cell")
     wide = wide.reindex(pd.MultiIndex.from_frame(table[keys].drop_duplicates()), columns=list(INDICES)).reset_index()
     columns = {"Compartment": wide["compartment"]} if organs else {}
     columns["Time"] = wide["time_h"].map("{:g} h".format)
     columns |= {f"{label}, {formula}": wide[name].fillna("–") for name, (label, _, formula) in INDICES.items()}
-    return _like(table, columns)
+    return like(table, columns)
 
 
 def misfit(tables: Tables) -> pd.DataFrame:
     table = tables.misfit
     columns = {
         "Harvest": [f"{time:g} h" for time in table.index],
-        "Misplaced cells": _fixed(table["misplaced"], ".1%"),
-        "Scatter": _fixed(table["scatter"], ".1%"),
-        "Data inside 90% bands": _fixed(table["coverage_90"], ".0%"),
+        "Misplaced cells": fixed(table["misplaced"], ".1%"),
+        "Scatter": fixed(table["scatter"], ".1%"),
+        "Data inside 90% bands": fixed(table["coverage_90"], ".0%"),
     }
-    return _like(table, columns | ({"Expected / observed total": table["total_ratio"]} if tables.spec.totals else {}))
+    return like(table, columns | ({"Expected / observed total": table["total_ratio"]} if tables.spec.totals else {}))
 
 
 def chains(tables: Tables) -> pd.DataFrame:
     table = tables.chains.reset_index()
-    table["log_density"] = _fixed(table["log_density"], ",.1f")
+    table["log_density"] = fixed(table["log_density"], ",.1f")
     heads = {name: "BFMI" if name == "bfmi" else name.replace("_", " ").capitalize() for name in table.columns}
-    return _like(table, {head: table[name] for name, head in heads.items()})
+    return like(table, {head: table[name] for name, head in heads.items()})
 
 
 def mixing(tables: Tables) -> pd.DataFrame:
@@ -134,12 +134,12 @@ def mixing(tables: Tables) -> pd.DataFrame:
     table = table.loc[table[["ess_bulk", "ess_tail"]].min(axis=1).sort_values().index[:10]]
     columns = {
         "Name": table.index,
-        "Bulk ESS": _fixed(table["ess_bulk"], ",.0f"),
-        "Tail ESS": _fixed(table["ess_tail"], ",.0f"),
-        "R-hat": _fixed(table["r_hat"], ".3f"),
+        "Bulk ESS": fixed(table["ess_bulk"], ",.0f"),
+        "Tail ESS": fixed(table["ess_tail"], ",.0f"),
+        "R-hat": fixed(table["r_hat"], ".3f"),
         "prior_driven": table["prior_driven"],
     }
-    return _like(tables.chains, columns)
+    return like(tables.chains, columns)
 
 
 def judged(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
@@ -152,7 +152,7 @@ def judged(rows: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
         "Evidence": rows["evidence"].where(higher.notna(), "–"),
         "prior_driven": rows["prior_driven"],
     }
-    return _like(rows, columns)
+    return like(rows, columns)
 
 
 def contrasts(rows: pd.DataFrame, heads: tuple[str, str, str], ratios: bool = False) -> pd.DataFrame:
@@ -177,11 +177,11 @@ def _ranges(lower: pd.Series, upper: pd.Series) -> pd.Series:
     return lower.map(cell) + " to " + upper.map(cell)
 
 
-def _fixed(numbers: pd.Series, form: str) -> pd.Series:
+def fixed(numbers: pd.Series, form: str) -> pd.Series:
     return numbers.map(lambda x: "–" if np.isnan(x) else format(x, f"z{form}").replace("-", "−"))
 
 
-def _like(table: pd.DataFrame, columns: dict) -> pd.DataFrame:
+def like(table: pd.DataFrame, columns: dict) -> pd.DataFrame:
     """A table of those columns that keeps the other's interval and convergence labels."""
     frame = pd.DataFrame(columns).reset_index(drop=True)
     frame.attrs = dict(table.attrs)

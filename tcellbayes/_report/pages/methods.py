@@ -1,14 +1,14 @@
 """A methods paragraph, written from the model that was fitted."""
 
-from collections.abc import Sequence
-
+from tcellbayes._errors import NOT_CONVERGED
 from tcellbayes._joint.posterior import JointPosterior
 from tcellbayes._model.specification import Specification
 from tcellbayes._moments.plain import FAMILIES
 from tcellbayes._observation.samples import within_compartments
 from tcellbayes._observation.terms import FULL, INDEPENDENT, NONE
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
+from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
+from tcellbayes._posterior.verdict import with_and
 from tcellbayes._quantities.meanings import words_for
 
 _NOISE = {
@@ -38,10 +38,10 @@ def process_and_likelihood(spec: Specification) -> list[str]:
 
 def _process(spec: Specification) -> list[str]:
     net, settings, harvests = spec.network, spec.settings, spec.samples.harvests
-    samples, where = len(spec.samples.index), f" in {_listed([net.source, *net.organs])}" * bool(net.organs)
+    samples, where = len(spec.samples.index), f" in {with_and([net.source, *net.organs])}" * bool(net.organs)
     words = [
         f"Generations 0 to {net.last_generation}{where} ({samples} sample{'s' * (samples > 1)}, at "
-        f"{_listed([f'{time:g}' for time in harvests])} h) were modelled as a multi-type Galton–Watson branching "
+        f"{with_and([f'{time:g}' for time in harvests])} h) were modelled as a multi-type Galton–Watson branching "
         "process (Boianelli and Vicino, “A branching network model for T cell dissemination in adaptive immune "
         f"response”), in which a cell dies, stays as it is or divides in each {net.step:g} h step."
     ]
@@ -75,7 +75,7 @@ def _likelihood(spec: Specification) -> list[str]:
         "Each sample's total cell number was given a log-normal likelihood."
         if spec.totals
         else "Total cell numbers were not fitted, so the overall level of death rests on the prior.",
-        f"The starting cell number was {start}{', and could err like a harvest' * erring}.",
+        f"The starting cell number was {start}{', with an error like that of a harvest' * erring}.",
     ]
 
 
@@ -85,7 +85,7 @@ def _full_noise(spec: Specification) -> str:
     stated = " Each organ's mean recovery was as stated." * bool(spec.settings.recovery)
     return (
         "It was applied on a variance-stabilising scale, and allowed for counting error, for spill-over between "
-        f"gates and stray events, for variation between samples in {_listed(own)}, and for an error shared by the "
+        f"gates and stray events, for variation between samples in {with_and(own)}, and for an error shared by the "
         f"samples of each harvest.{stated}"
     )
 
@@ -93,21 +93,18 @@ def _full_noise(spec: Specification) -> str:
 def sampling(posterior: Posterior | JointPosterior, interval: Interval) -> list[str]:
     run, (chains, draws), found = posterior.run, posterior.shape, posterior.convergence
     versions = run["versions"]
-    used_pymc = (
-        run["sampler"] == "pymc"
-        or posterior.spec.settings.engine == "plain"
-        or len(run.get("changes", ())) > run.get("joint", 0)
-    )
-    software = [f"PyMC {versions['pymc']}"] * used_pymc + [f"nutpie {versions.get('nutpie')}"] * (
-        run["sampler"] == "nutpie"
-    )
+    by_hand = len(run.get("changes", ())) > run.get("joint", 0)
+    used_pymc = run["sampler"] == "pymc" or posterior.spec.settings.engine == "plain" or by_hand
+    software = [f"PyMC {versions['pymc']}"] if used_pymc else []
+    if run["sampler"] == "nutpie":
+        software.append(f"nutpie {versions.get('nutpie')}")
     thinned = f" (one in {run['thinning']} was kept)" if run.get("thinning", 1) > 1 else ""
     kinds = dict.fromkeys(
         prior.kind.replace("LogNormal", "log-normal").replace("StudentT", "Student's t")
         for prior in posterior.spec.priors
     )
     return [
-        f"Priors were {_listed(list(kinds))} distributions, as tabulated.",
+        f"Priors were {with_and(list(kinds))} distributions, as tabulated.",
         f"The posterior was sampled with the No-U-Turn sampler in tcellbayes {versions['tcellbayes']} "
         f"({', '.join(software)}; seed {run['seed']}): {chains} chain{'s' * (chains > 1)} of {draws:,} draws{thinned} "
         f"after {run.get('discarded', run['tune']):,} iterations that were spent on warm-up or discarded.",
@@ -116,7 +113,3 @@ def sampling(posterior: Posterior | JointPosterior, interval: Interval) -> list[
         f"The sampler {'converged' if found.passed else f'has {NOT_CONVERGED}'} ({found.figures}).",
         f"Estimates are posterior medians with {interval} credible intervals.",
     ]
-
-
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -31,7 +31,7 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: I
     folded = [
         Section("What the findings mean", display_tables.meanings(tables)),
         _data(tables),
-        *[_animals(tables) for _ in tables.spec.network.organs[:1]],
+        *([_animals(tables)] if tables.spec.network.organs else []),
         Section("Errors, and how the data were used", display_tables.small_print(posterior)),
         _indices(tables),
         sensitivity.section(study),
@@ -134,15 +134,16 @@ def _derived(tables: Tables) -> Section:
 
 
 def _indices(tables: Tables) -> Section:
-    organs = " The model has no undivided cells in the organs, so theirs count divided cells only."
+    text = (
+        f"{NOTATION} The names are FlowJo's; other programs give the same names to other ratios, so quote the formula. "
+        "Death, migration and a last gate that holds several generations bias these indices, but not the findings."
+    )
+    if tables.spec.network.organs and not tables.spec.network.naive_pool:
+        text += " The model has no undivided cells in the organs, so theirs count divided cells only."
     return Section(
         "Proliferation indices",
         [
-            f"{NOTATION} The names are FlowJo's; other programs give the same names to other ratios, so quote the "
-            "formula. Death, migration and a last gate that holds several generations bias these indices, but not "
-            "the quantities above."
-            + organs
-            * (bool(tables.spec.network.organs) and not tables.spec.network.naive_pool),
+            text,
             Picture(
                 data_plots.indices(tables), "Indices of the expected counts, and of each replicate's own.", "indices"
             ),
@@ -177,6 +178,7 @@ def _settings(tables: Tables) -> Section:
         "sampling": "Sampling.",
         "version": "Versions that made the fit.",
     }
+    groups["sampling"] = groups["sampling"].query("Name != 'bfmi'")  # the table of chains has it
     listed = {name: "; ".join(groups[name]["Name"] + " = " + groups[name]["Value"]) for name in leads}
     return Section(
         "Settings and priors",

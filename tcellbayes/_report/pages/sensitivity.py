@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tcellbayes._errors import InputError
@@ -12,8 +11,8 @@ from tcellbayes._posterior import reweighting
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._quantities.findings import are_findings
-from tcellbayes._quantities.sentences import amount, with_unit
-from tcellbayes._report.pages.display_tables import run_line, with_interval
+from tcellbayes._quantities.sentences import between, with_unit
+from tcellbayes._report.pages.display_tables import fixed, like, run_line, with_interval
 from tcellbayes._report.pages.page import Picture, Section, Table, Text, write_page
 from tcellbayes._report.plots import sensitivity as plots
 from tcellbayes._report.plots.svg import uncollected
@@ -66,17 +65,12 @@ def _picture(study: SensitivityStudy) -> Picture:
 
 def _findings(study: SensitivityStudy) -> Table:
     rows = [
-        (
-            x["label"],
-            with_unit(x["median"], x["unit"]),
-            f"{amount(x['lowest'], x['unit'])} to {with_unit(x['highest'], x['unit'])}",
-            x["verdict"],
-        )
+        (x["label"], x["verdict"], with_unit(x["median"], x["unit"]), between(x["lowest"], x["highest"], x["unit"]))
         for _, x in study.ranges().iterrows()
     ]
-    frame = pd.DataFrame(rows, columns=["Finding", "Median", "Under the other priors", "Verdict"])
+    frame = pd.DataFrame(rows, columns=["Finding", "Verdict", "Median", "Range of medians"])
     frame.attrs["converged"] = study.verdicts.attrs["converged"]
-    return Table(frame, "Each finding's median, and the lowest and highest that it takes.")
+    return Table(frame, "Each finding's median under the fit's priors, and the lowest and highest under any tried.")
 
 
 def _method(study: SensitivityStudy) -> list[str | Table]:
@@ -89,7 +83,8 @@ def _method(study: SensitivityStudy) -> list[str | Table]:
         f"{reweighting.ERRORS:g} Monte Carlo errors."
     )
     changes = pd.DataFrame({"Refit": list(study.refits), "Priors": ["; ".join(x) for x in study.refits.values()]})
-    return [text, *study.scaling_notices, *[Table(changes, "The priors that each refit changed.")] * len(changes[:1])]
+    tables = [Table(changes, "The priors that each refit changed.")] if study.refits else []
+    return [text, *study.scaling_notices, *tables]
 
 
 def _parameters(study: SensitivityStudy) -> list[str | Table]:
@@ -106,9 +101,7 @@ def _shown(study: SensitivityStudy) -> pd.DataFrame:
         "Median": with_interval(table["median"], table["lower"], table["upper"]),
         "Alternative": table["alternative"],
         "Its median": with_interval(*(table[f"alternative_{name}"] for name in ("median", "lower", "upper"))),
-        "Shift": table["shift"].map(lambda x: "–" if np.isnan(x) else f"{x:z.2f}".replace("-", "−")),
+        "Shift": fixed(table["shift"], ".2f"),
         "Width": table["width_ratio"],
     }
-    frame = pd.DataFrame(columns).reset_index(drop=True)
-    frame.attrs = table.attrs
-    return frame
+    return like(table, columns)

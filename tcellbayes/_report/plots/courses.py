@@ -28,9 +28,7 @@ def courses(conditions: Mapping[str, Curves], interval: Interval) -> Figure:
         colour, marker = _COLOURS[position % len(_COLOURS)], style.marker(position)
         for ax, panel in zip(axes, _PANELS, strict=True):
             curve, firm = curves.expected[panel], curves.totals or panel == "division_index"
-            ax.plot(curve.index, curve["median"], "-" if firm else "--", color=colour, lw=1.2)
-            if banded:
-                ax.fill_between(curve.index, curve["lower"], curve["upper"], color=colour, alpha=0.15, lw=0)
+            style.band(ax, curve.index, curve, colour, dashed=not firm, opacity=0.15 * banded)
             if (seen := curves.observed.get(panel)) is not None:
                 ax.plot(seen.index, seen, marker, ms=3, color=colour)
         label = style.shortened(name, 40) + f" ({NOT_CONVERGED})" * (not curves.converged)

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from tcellbayes import _checks as check
 from tcellbayes._model.specification import Specification
@@ -24,6 +23,7 @@ MOST_COLUMNS = 4
 _GLANCE, _HALF_PAGE = 6, 5.0  # panels and inches
 _BAND = 0.25  # opacity
 _TIME = "Time (h)"
+_LEAST_SHOWN = dict(zip(INDICES, [(0, 100), (0, 1), (1, 2), (1, 2), (2, 4)], strict=True))  # or a control looks busy
 
 
 def predictive(tables: Tables, compartment: str | None = None) -> Figure:
@@ -95,6 +95,7 @@ def fitted(tables: Tables) -> Figure:
         name = tables.totals["compartment"].iloc[0]
         _cell_numbers(axes[0], tables, name, bars=False)
         style.title(axes[0], "Cells")
+        style.few_ticks(axes[0].xaxis)
         axes[0].set_ylabel("")
     for position, (ax, (time, name)) in enumerate(zip(axes[spec.totals :], shown, strict=True), spec.totals):
         _profile(ax, by_panel[time, name], spec.network.last_generation)
@@ -118,7 +119,7 @@ def _profile(ax: Axes, rows: pd.DataFrame, last: int) -> None:
     offset = 0.6 * ((which + 0.5) / len(replicates) - 0.5)
     ax.plot(rows["generation"] + offset, 100 * rows["observed"], "o", ms=1.8, color=style.INK, clip_on=False)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_locator(MaxNLocator(3))
+    style.few_ticks(ax.yaxis, 3)
 
 
 def totals(tables: Tables) -> Figure:
@@ -140,8 +141,7 @@ def _cell_numbers(ax: Axes, tables: Tables, name: str, bars: bool) -> dict[str, 
         "expected" + ("" if spec.totals else f" ({style.PRIOR_DRIVEN})"): style.key(marker="", ls=dashes),
         f"{tables.interval} interval": Patch(color=style.POSTERIOR, alpha=_BAND, lw=0),
     }
-    ax.fill_between(curve["time_h"], curve["lower"], curve["upper"], color=style.POSTERIOR, alpha=_BAND, lw=0)
-    ax.plot(curve["time_h"], curve["median"], dashes, color=style.POSTERIOR, lw=1.2)
+    style.band(ax, curve["time_h"], curve, style.POSTERIOR, dashed=not spec.totals, opacity=_BAND)
     if bars and len(new := curve.dropna()):
         drawn = ax.vlines(new["time_h"], new["sample_lower"], new["sample_upper"], color=style.colour(1), lw=2.5)
         legend["the same for a new sample"] = drawn
@@ -194,6 +194,8 @@ def indices(tables: Tables) -> Figure:
             style.intervals(ax, rows["time_h"] + offset, rows, color=color, marker=style.marker(i), vertical=True)
             legend[name if len(names) > 1 else "expected"] = style.key(color, style.marker(i))
         style.title(ax, f"{label}, {formula}")
+        ax.update_datalim([(table["time_h"].min(), y) for y in _LEAST_SHOWN[quantity]])
+        ax.autoscale_view()
         ax.set(xlabel=_TIME, ylabel=unit)
     legend["observed"] = style.key(style.INK, "x", ls="")
     if table["prior_driven"].any():

@@ -63,7 +63,8 @@ def _by_generation(ax: Axes, tables: Tables, rows: pd.DataFrame, heading: str, u
 
 
 def _by_organ(ax: Axes, tables: Tables, rows: pd.DataFrame, heading: str, unit: str) -> None:
-    style.forest(ax, [style.shortened(organ, 20) for organ in tables.spec.network.organs], [rows])
+    style.intervals(ax, range(len(rows)), rows)
+    style.lines(ax, [style.shortened(organ, 20) for organ in tables.spec.network.organs])
     style.title(ax, heading)
     ax.set_xlabel(unit)
 
@@ -76,8 +77,7 @@ def _curves(ax: Axes, tables: Tables) -> None:
         draws, color = curve(tables.spec.network, values, name, hours)[..., 0], style.colour((0, 1, 3, 2)[i])
         driven = tables.parameters.loc[f"{name}_median", "prior_driven"] == 1
         label = name.replace("_", " ") + f" ({style.PRIOR_DRIVEN})" * bool(driven)
-        ax.fill_between(hours, *tables.interval.of(draws), color=color, alpha=0.2, lw=0)
-        ax.plot(hours, np.median(draws, axis=0), "--" if driven else "-", color=color, lw=1.2, label=label)
+        style.band(ax, hours, tables.interval.band(draws), color, dashed=bool(driven), label=label)
     style.title(ax, "Switches over time")
     ax.set(xlabel="Time (h)", ylabel="Fraction switched on", xlim=(0, end), ylim=(0, 1.45), yticks=[0, 0.5, 1])
     ax.legend(fontsize=style.FONT - 2, frameon=False, loc="upper left", borderpad=0, labelspacing=0.1)

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from tcellbayes._posterior.reweighting import LARGE_SHIFT
+from tcellbayes._posterior import reweighting
 from tcellbayes._quantities.catalogue import UNITS
 from tcellbayes._quantities.findings import are_findings
 from tcellbayes._report.plots import style
@@ -43,8 +42,10 @@ def findings(study: SensitivityStudy) -> Figure:
         style.lines(ax, [style.shortened(x, 24) * first for x in names])
         style.title(ax, row["label"] + f" ({row['verdict']})" * (row["verdict"] != ROBUST), 32)
         ax.set_xlabel(unit.axis)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
-    legend = {"unmoved": style.key(), "moved": style.key(style.WARNING), "does not count": style.key(_GREY)}
+        style.few_ticks(ax.xaxis)
+    legend = {"unmoved": style.key(), "moved": style.key(style.WARNING)}
+    if not study.counted[rows.index].all():
+        legend["does not count"] = style.key(_GREY)
     heading = f"Findings when {study.scope} change: medians and {rows.attrs['interval']} intervals"
     return style.finish(fig, heading, converged=rows.attrs["converged"], legend=legend)
 
@@ -56,8 +57,10 @@ def parameters(study: SensitivityStudy, names: pd.Index | None = None) -> Figure
     legend_rows = len(alternatives) / (4 if alternatives.str.len().max() < 18 else 1)
     height = _ROW * len(table) + 1.1 + 0.18 * legend_rows
     fig, ((shift, width),) = style.figure(1, 2, height=height, width_ratios=[3, 2])
-    shift.axvspan(-LARGE_SHIFT, LARGE_SHIFT, color=style.PRIOR, alpha=0.45, lw=0)
-    width.axvspan(1 / LARGE_RATIO, LARGE_RATIO, color=style.PRIOR, alpha=0.45, lw=0)
+    shift.axvspan(-reweighting.LARGE_SHIFT, reweighting.LARGE_SHIFT, color=style.PRIOR, alpha=0.45, lw=0)
+    width.axvspan(1 / reweighting.LARGE_RATIO, reweighting.LARGE_RATIO, color=style.PRIOR, alpha=0.45, lw=0)
+    if study.refits:
+        width.axvspan(1 / LARGE_RATIO, LARGE_RATIO, color=style.PRIOR, alpha=0.25, lw=0)
     legend = {}
     for i, name in enumerate(alternatives):
         rows = study.details.xs(name, level="alternative").loc[table.index]
@@ -71,7 +74,7 @@ def parameters(study: SensitivityStudy, names: pd.Index | None = None) -> Figure
     shift.set(xlim=(-1.05 * _FARTHEST, 1.05 * _FARTHEST), xlabel="Shift (posterior SDs)")
     shift.set_xticks([-_FARTHEST, -2, 0, 2, _FARTHEST], [f"≤−{_FARTHEST:g}", "−2", "0", "2", f"≥{_FARTHEST:g}"])
     width.set(xscale="log", xlim=(0.92 / _WIDEST, 1.08 * _WIDEST), xlabel="Width, relative to the fit's")
-    width.set_xticks([1 / _WIDEST, 0.5, 1, 2, _WIDEST], [f"≤{1 / _WIDEST:g}", "0.5", "1", "2", f"≥{_WIDEST:g}"])
+    width.set_xticks([1 / _WIDEST, 0.5, 1, 2, _WIDEST], ["≤¼", "½", "1", "2", f"≥{_WIDEST:g}"])
     width.minorticks_off()
     _label_rows(shift, width, table)
     heading = f"How the posterior moves when {study.scope} change"
@@ -79,10 +82,8 @@ def parameters(study: SensitivityStudy, names: pd.Index | None = None) -> Figure
 
 
 def _label_rows(left: Axes, right: Axes, table: pd.DataFrame) -> None:
-    style.forest(left, list(table.index), [])
-    right.set(ylim=left.get_ylim(), yticks=[])  # a shared axis would make every tick twice
-    for ax in (left, right):
-        ax.hlines(range(len(table)), *ax.get_xlim(), color="#EDEDED", lw=0.5, zorder=0)
+    style.lines(left, list(table.index))
+    style.lines(right, [""] * len(table))
     for row, verdict in enumerate(table["verdict"]):
         look = _LOOKS.get(verdict, {})
         right.text(1.04, row, verdict, transform=right.get_yaxis_transform(), va="center", size=style.FONT - 1, **look)

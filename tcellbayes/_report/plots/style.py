@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
@@ -39,7 +40,7 @@ class Plot(Figure):
 def plain(text: object, width: int | None = None) -> str:
     """Users' text as matplotlib must be given it: dollars start no formula. `width` wraps it."""
     shown = "".join(character if character.isprintable() else " " for character in str(text))
-    return (textwrap.fill(shown, width) if width else shown).replace("$", r"\$")
+    return (textwrap.fill(shown, width, break_on_hyphens=False) if width else shown).replace("$", r"\$")
 
 
 def shortened(text: str, length: int) -> str:
@@ -129,6 +130,18 @@ def log_scale(ax: Axes, axis: str = "y", floor: float = 0) -> None:
     target.set_minor_locator(ticker.NullLocator())
 
 
+def few_ticks(axis: Axis, most: int = 4) -> None:
+    """At round numbers."""
+    axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 4, 5, 10]))
+
+
+def band(ax: Axes, x: Any, curve: Any, color: str, *, dashed: bool = False, opacity: float = 0.2, **line: Any) -> None:
+    """The ``median`` of a curve, in a band from ``lower`` to ``upper``. Dashes mean prior-driven."""
+    if opacity:
+        ax.fill_between(x, curve["lower"], curve["upper"], color=color, alpha=opacity, lw=0)
+    ax.plot(x, curve["median"], "--" if dashed else "-", color=color, lw=1.2, **line)
+
+
 def generation_axis(ax: Axes, spec: "Specification", first: int, last: int, most: int = 10) -> None:
     """At most about that many ticks, counted back from the last generation, which may be a pooled gate."""
     ticks = range(last, first - 1, -max(1, round((last - first + 1) / most + 0.3)))
@@ -184,20 +197,8 @@ def intervals(
 
 def lines(ax: Axes, names: Sequence[str]) -> None:
     """A faint rule for each name, from the top. Without any text there are no ticks, which are slow to draw."""
-    forest(ax, names, [])
-    if not any(names):
-        ax.set_yticks([])
-    ax.hlines(range(len(names)), 0, 1, transform=ax.get_yaxis_transform(), color="#EDEDED", lw=0.5, zorder=0)
-
-
-def forest(
-    ax: Axes, names: Sequence[str], series: Sequence[pd.DataFrame], *, centre: str = "median", width: int = 48
-) -> None:
-    """One line for each name, from the top. Each table of `series` has a row for each, as `intervals` takes it;
-    series i has ``colour(i)`` and ``marker(i)``."""
-    for i, table in enumerate(series):
-        offset = 0.7 * ((i + 0.5) / len(series) - 0.5)
-        intervals(ax, np.arange(len(names)) + offset, table, centre=centre, color=colour(i), marker=marker(i))
-    ax.set_yticks(range(len(names)), [plain(name, width) for name in names])
+    labels = [plain(name, 48) for name in names] if any(names) else []
+    ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
+    ax.hlines(range(len(names)), 0, 1, transform=ax.get_yaxis_transform(), color="#EDEDED", lw=0.5, zorder=0)
