@@ -105,7 +105,7 @@ class SensitivityStudy:
             yield f"These findings survive the changes of {self.scope}: {enumerated(rows['label'][robust])}."
         else:
             yield f"No finding is shown to survive the changes of {self.scope}."
-        for _, row in rows[~robust].assign(shifted=shifted(rows)).iterrows():
+        for _, row in rows.assign(shifted=shifted(rows))[~robust].iterrows():
             words = f"{row['label']} {_STATES[row['verdict']]}: {row['reason']}."
             if row["reason"] in (MOVES, MOVES_IN_REFIT):
                 words += f" Its median runs from {between(row['lowest'], row['highest'], row['unit'])}."
