@@ -83,11 +83,15 @@ def _scale(row: pd.Series, ratios: bool) -> tuple[str, str]:
 
 def _number(row: pd.Series, column: str) -> str:
     if column.startswith("ratio"):
-        # One unit of a dose may change so little that three digits would show nothing.
-        steps = [abs(row[name] - 1) for name in ("ratio", "ratio_lower", "ratio_upper") if 0 < row[name] < np.inf]
-        if 1e-7 < (step := max(steps, default=0)) < 0.1:
-            return f"{row[column]:.{1 - int(np.floor(np.log10(step)))}f}"
-        return amount(row[column], "ratio")
+        return _ratio(row, column)
     size = abs(UNITS[row["unit"]].factor * row[column])
     digits = f"{size:,.0f}" if size >= 9.95 else f"{size:.1f}" if size >= 0.995 else f"{size:.2f}"
     return ("−" if row[column] < 0 else "+") + digits
+
+
+def _ratio(row: pd.Series, column: str) -> str:
+    """Three digits, or more where those would hide a small effect, or the side of 1 on which an interval ends."""
+    steps = {name: abs(row[name] - 1) for name in ("ratio", "ratio_lower", "ratio_upper") if 0 < row[name] < np.inf}
+    if 1e-7 < (widest := max(steps.values(), default=0)) < 0.1:
+        return f"{row[column]:.{1 - int(np.floor(np.log10(widest)))}f}"
+    return f"{row[column]:.3f}" if column != "ratio" and steps.get(column, 1) < 0.005 else amount(row[column], "ratio")

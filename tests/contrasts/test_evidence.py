@@ -31,7 +31,9 @@ def test_three_grades_and_their_sentences():
     assert str(next(graded(ratios.assign(unit="ratio")[:1]))) == "Clear: one, 1.15 times (1.10 to 1.20)."
     small = ratios[:1].assign(unit="ratio", ratio=1.00212, ratio_lower=1.00003, ratio_upper=1.00421)
     assert str(next(graded(small))) == "Clear: one, 1.0021 times (1.0000 to 1.0042)."
-    assert str(next(graded(small.assign(ratio=1.2, ratio_upper=1.4)))) == "Clear: one, 1.20 times (1.00 to 1.40)."
+    for lower, text in ((1.0098, "1.01"), (1.004, "1.004")):
+        wide = small.assign(ratio=1.2, ratio_lower=lower, ratio_upper=1.4)
+        assert str(next(graded(wide))) == f"Clear: one, 1.20 times ({text} to 1.40)."
 
 
 @pytest.mark.parametrize(("columns", "threshold"), [(1, 1.96), (9, 2.77)])

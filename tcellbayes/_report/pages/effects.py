@@ -26,23 +26,19 @@ def write_effects(found: Dependence, path: str | os.PathLike[str]) -> Path:
     )
     notices = [Text(notice, tone="note") for notice in found.notices]
     words = {term: [Text(text, lead) for lead, text in sentences] for term, sentences in found.sentences()}
-    responses = [
-        Picture(plot(found, name), "Points are the fits' own estimates.") for name in matrices.formula.covariates
-    ]
+    caption = "Points are the fits' own estimates. The fitted response holds any further covariates at their reference."
+    responses = [Picture(plot(found, name), caption) for name in matrices.formula.covariates]
     tables = [
         Table(contrasts(rows, ("Finding", "From", "To"), ratios=True), f"{matrices.describe(str(term))}.")
         for term, rows in table.groupby("term", sort=False)
     ]
-    notes = table[table["note"] != ""].drop_duplicates("label")
+    noted = table[table["note"] != ""].drop_duplicates("label").groupby("note", sort=False)["label"]
+    notes = [Text(str(note), f"{'. '.join(labels)}.", "small") for note, labels in noted]
     sections = [
         Section("Findings", [*notices, Picture(plot(found, responses=False), explanation)]),
         *(Section(term, blocks, folded=len(words) > _MOST_OPEN) for term, blocks in words.items()),
         Section("Responses", responses),
-        Section(
-            "Effects",
-            [*tables, *(Text(row["note"], f"{row['label']}.", "small") for _, row in notes.iterrows())],
-            folded=True,
-        ),
+        Section("The effects in numbers", [*tables, *notes], folded=True),
         Section("The fits", [*_variation(found), Table(_design(found), "The design.")], folded=True),
     ]
     subtitle = f"{len(found.fits)} fits, seed {found.seed}. "
@@ -53,7 +49,8 @@ def write_effects(found: Dependence, path: str | os.PathLike[str]) -> Path:
 
 
 def _design(found: Dependence) -> pd.DataFrame:
-    covariates = found.matrices.table.rename(columns=lambda name: name[0].upper() + name[1:])
+    covariates = found.matrices.table.map(lambda x: x if isinstance(x, str) else f"{x:.12g}")
+    covariates = covariates.rename(columns=lambda name: name[0].upper() + name[1:])
     fits = found.fits.rename_axis("Fit").reset_index(name="Converged")
     return pd.concat([fits["Fit"], covariates, fits["Converged"]], axis=1)
 

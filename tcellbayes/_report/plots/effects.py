@@ -59,6 +59,8 @@ def _responses(part: FigureBase, found: Dependence, name: str) -> dict[str, Any]
         groups = matrices.table[other]
         series = {str(x): ((groups == x).to_numpy(), {other: x}) for x in groups.cat.categories}
     axis = _Axis(found, name)
+    apart = min(0.03, 0.1 / len(series)) * np.ptp(axis.places) * axis.numeric  # so that no group hides another
+    shifts = apart * (np.arange(len(series)) - (len(series) - 1) / 2)
     lines = [matrices.at({name: axis.grid} | level) for _, level in series.values()]
     for ax, (finding, rows) in zip(style.panels_in(part, by_finding.ngroups, _ACROSS), by_finding, strict=True):
         about, rows = rows.iloc[0], rows.droplevel("finding").reindex(found.fits.index)
@@ -67,7 +69,7 @@ def _responses(part: FigureBase, found: Dependence, name: str) -> dict[str, Any]
         rows["prior_driven"] = rows[["blind", "leans", "unmoved"]].any(axis=1)
         for i, ((members, _), columns) in enumerate(zip(series.values(), lines, strict=True)):
             shown = members & rows["status"].notna() & (rows["status"] != ABSENT)
-            for late, alike in rows.assign(x=axis.places)[shown].groupby(rows["status"] == BEYOND):
+            for late, alike in rows.assign(x=axis.places + shifts[i])[shown].groupby(rows["status"] == BEYOND):
                 style.intervals(ax, alike["x"], alike, color=_colour(i), marker="^" if late else "o", vertical=True)
             if finding in found.estimates.coefficients:
                 draws = factor * from_scale(found.estimates.coefficients[str(finding)] @ columns.T, about["scale"])
