@@ -13,7 +13,7 @@ from tcellbayes._model.prior_settings import DEFAULT_RANGES, HOURS, RANGES_WITH_
 from tcellbayes._model.settings import ESTIMATE, FOR_ORGANS, Settings
 from tcellbayes._moments.plain import FAMILIES
 from tcellbayes._observation.samples import Samples
-from tcellbayes._observation.terms import FULL
+from tcellbayes._observation.terms import FULL, PACE
 from tcellbayes._process.cycles import LEAST_PHASES
 from tcellbayes._process.options import OPTIONS, ORGANS
 
@@ -22,6 +22,7 @@ _NAIVE_ELSEWHERE = 0.01  # the share of the organs' cells that is undivided, abo
 _SPILT = {1: 0.05, 2: 0.005}  # from each of these generations on, the share of a harvest that spill and strays explain
 RESTING_PRIORS = validated({"nonresponder_odds": [1e4, 1e7]})
 _BLOCKED_PRIORS = validated({"m": [1, 1e6]})
+_SAME_PACE = validated({PACE: [0.002, 0.01]})
 _USUAL_M = validated({"m": [0.5, 2]})["m"]  # that of the preset in_vivo
 
 
@@ -60,11 +61,20 @@ def suited(data: Experiment, settings: Settings) -> tuple[Settings, list[str]]:
 
 
 def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[Stated, str]]:
-    """Where the data show that something never happens, and the priors leave open why: new ones, and a notice.
+    """Where the model has several ways to say what these data show: priors that leave one, and a notice.
 
     Cells that never respond, an onset after the last harvest and a stop before the onset all give no division. A
-    sampler would wander between the three, so only the first is kept. It is the same with m and a late egress.
+    sampler would wander between the three, so only the first is kept. It is the same with m and a late egress, and
+    with a lone sample's pace and the error of its harvest's profile.
     """
+    alone = len(samples.harvest_of) == len(samples.harvests)
+    usual_pace = settings.priors.get(PACE, ())[:2] == DEFAULT_RANGES[PACE] and PACE not in settings.fixed
+    if alone and usual_pace and settings.bounded_noise and settings.noise == FULL:
+        yield (
+            _SAME_PACE,
+            "No harvest has replicates, so differences in pace count as errors of the harvests. State a prior on "
+            f"{PACE} to allow for them apart.",
+        )
     usual = [ranges["nonresponder_odds"] for ranges in (DEFAULT_RANGES, RANGES_WITH_ORGANS)]
     free = settings.nonresponders and "nonresponder_odds" not in settings.fixed
     if (

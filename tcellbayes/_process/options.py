@@ -139,7 +139,8 @@ OPTIONS = (
             Scalar(
                 "plating_odds", (0.03, 1.5), "Loss at plating", "odds", "The cells lost early, per cell that stays."
             ),
-            Scalar("plating_half_life", (5, 20), "Half-life at plating", "h", "Of the cells that are lost early."),
+            # Cells that were lost more slowly would be non-responders by another name.
+            Scalar("plating_half_life", (6, 14), "Half-life at plating", "h", "Of the cells that are lost early."),
         ),
         "plating",
         since=3,
