@@ -34,7 +34,7 @@ def transfer(data: Path, file: str, condition: str, settings: dict[str, Any]) ->
     return fit, row | {"share that leaves, at most": found.loc["departure_share", "upper"]}
 
 
-def _levers(fit: tb.JointFit) -> dict[str, str]:
+def _levers(fit: Any) -> dict[str, str]:
     """Those with any evidence."""
     return {
         f"{x.lever}, {x.term}": f"{x.ratio:.3f} ({x.ratio_lower:.3f} to {x.ratio_upper:.3f}), {x.evidence}"
