@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
@@ -29,8 +29,9 @@ def saving_figures(suffix: str | None) -> Iterator[None]:
         _format.reset(token)
 
 
-def save_figures(pictures: Sequence["Picture"], page: Path) -> None:
-    if (suffix := _format.get()) is None or not pictures:
+def save_figures(pictures: Iterable["Picture"], page: Path) -> None:
+    """Outside `saving_figures` no picture is taken, since a page may draw each one only when it is asked for."""
+    if (suffix := _format.get()) is None or not (pictures := list(pictures)):
         return
     from matplotlib import rc_context
 

@@ -161,7 +161,7 @@ def write_page(
 ) -> Path:
     """Write the page atomically, replacing an earlier one."""
     target = page_path(path)
-    save_figures([block for section in sections for block in section.blocks if isinstance(block, Picture)], target)
+    save_figures((block for section in sections for block in section.blocks if isinstance(block, Picture)), target)
     page = render(title, sections, subtitle=subtitle, converged=converged)
     return write_file(target, lambda draft: draft.write_text(page, encoding="utf-8"))
 
