@@ -13,6 +13,7 @@ from typing import Any
 from tcellbayes._errors import InputError, log
 
 _CONNECT_SECONDS = 10
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 
 def add_executor_options(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +34,8 @@ def executor_from(args: argparse.Namespace) -> Iterator[Any]:
 
         # Windows can wait on no more processes than that.
         workers = check.whole("--workers", args.workers, high=61 if sys.platform == "win32" else 1024)
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent) as pool:
+        spawning = multiprocessing.get_context("spawn")
+        with _safe_path(), ProcessPoolExecutor(workers, spawning, _end_with_parent) as pool:
             try:
                 yield pool
             except BaseException:  # nobody is left to save what the workers would finish
@@ -42,6 +44,20 @@ def executor_from(args: argparse.Namespace) -> Iterator[Any]:
                 raise
     else:
         yield None
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """A new process starts with the current folder on its path, and would run a ``signal.py`` that it found there."""
+    before = os.environ.get(_SAFE_PATH)
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[_SAFE_PATH]
+        else:
+            os.environ[_SAFE_PATH] = before
 
 
 def _end_with_parent() -> None:

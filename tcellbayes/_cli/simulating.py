@@ -78,6 +78,12 @@ def _simulate(args: argparse.Namespace) -> None:
     parameters = EXAMPLE if args.parameters is None else parameters_from(args.parameters, settings)
     if settings is not None and (args.parameters is None or isinstance(parameters, tb.Fit)):
         log.warning("--model is ignored: it serves a table or a TOML file of values, which may not state its clock.")
+    is_table = args.parameters is not None and Path(args.parameters).suffix.lower() not in (".nc", ".toml")
+    if is_table and parameters.onset is not None and (settings is None or settings.longer_steps):
+        log.warning(
+            f"The values are taken to be for steps of {parameters.step:g} h. If the fit had other steps, as timed "
+            "has for a long series, the counts will be wrong: give its fit.nc instead."
+        )
     data = tb.simulate(parameters, args.times, args.replicates, args.initial_cells, args.seed, **noise_keywords(args))
     table = data._to_complete_frame()
     if args.out is None:

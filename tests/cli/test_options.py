@@ -1,6 +1,7 @@
 import argparse
 import errno
 import io
+import os
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -12,6 +13,8 @@ import tcellbayes as tb
 from tcellbayes._cli.executors import executor_from
 from tcellbayes._cli.main import main
 from tcellbayes._cli.options import expand, print_table
+
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture
@@ -78,6 +81,17 @@ def test_more_workers_than_windows_allows_is_a_clear_mistake(monkeypatch):
         pass
 
 
+def test_workers_run_no_file_of_the_current_folder(tmp_path, monkeypatch):
+    for module in ("random", "signal", "socket"):
+        (tmp_path / f"{module}.py").write_text("open('ran', 'w').close()")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+    with executor_from(argparse.Namespace(scheduler=None, workers=1)) as pool:
+        assert pool.submit(abs, -1).result() == 1
+    assert not (tmp_path / "ran").exists()
+    assert "PYTHONSAFEPATH" not in os.environ
+
+
 @pytest.mark.parametrize(
     ("command", "flag"),
     [("check", "--condition"), ("fit", "--condition"), ("validate", "--condition"), ("batch", "--sheet")],
@@ -89,10 +103,23 @@ def test_a_command_that_takes_one_choice_refuses_two(command, flag, capsys):
 
 
 def test_simulate_says_that_a_fit_keeps_its_own_model(capsys):
-    command = ["simulate", str(Path(__file__).parents[1] / "released" / "fit-1-pymc6.nc"), "--seed", "1"]
+    command = ["simulate", str(RELEASED / "fit-1-pymc6.nc"), "--seed", "1"]
     assert main(command) == 0
     plain = capsys.readouterr()
     assert main([*command, "--model", "network"]) == 0
     told = capsys.readouterr()
     assert told.out == plain.out
     assert told.err.startswith(plain.err + "--model is ignored")
+
+
+def test_simulate_gives_the_summary_of_a_timed_fit_its_clock_and_names_the_step(tmp_path, capsys):
+    def simulated(source, *flags):
+        assert main(["simulate", str(source), "--times", "50", "--seed", "1", *flags]) == 0
+        out, err = capsys.readouterr()
+        return pd.read_csv(io.StringIO(out))["count"].sum(), "steps of 2 h" in err
+
+    fit = RELEASED / "fit-3-pymc5.nc"
+    summary = tb.export(tb.load(fit).summary(), tmp_path / "summary.csv")
+    cells, warned = simulated(fit)
+    assert not warned
+    assert simulated(summary) == simulated(summary, "--model", "timed") == (pytest.approx(cells, rel=0.3), True)
