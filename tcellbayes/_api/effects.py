@@ -96,7 +96,8 @@ def effects(
 
 def _sources(study: Any) -> dict[str, Path | Posterior | None]:
     if isinstance(study, Batch):
-        return {str(name): None if pd.isna(file) else Path(file) for name, file in study.fits["file"].items()}
+        files = {str(name): None if pd.isna(file) else Path(file) for name, file in study.fits["file"].items()}
+        return files | {name: unsaved.posterior for name, unsaved in study._study.unsaved.items()}
     if isinstance(study, str | os.PathLike):
         return {name: file if isinstance(file, Path) else None for name, file in stored_fits(study).items()}
     if isinstance(study, Mapping) and all(isinstance(fit, Fit | str | os.PathLike) for fit in study.values()):

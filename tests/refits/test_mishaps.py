@@ -107,6 +107,14 @@ def test_on_a_full_disk_the_draws_stay_in_memory(fit, sampled, disk, tmp_path):
     assert sampled[2:] == [sampled[0]]
 
 
+def test_effects_takes_the_fits_that_a_full_disk_left_in_memory(fit, disk, tmp_path, monkeypatch):
+    monkeypatch.setattr(fitting, "sample", lambda *_, **__: fit._posterior)
+    study = batch(fit, tmp_path, "abc")
+    assert study.fits["file"].isna().all()
+    effects = tb.effects(study, pd.DataFrame({"fit": list("abc"), "x": [0, 1, 2]}), "x", seed=1, progress=False)
+    assert effects.summary()["fits"].max() == 3
+
+
 def test_room_that_is_made_during_the_run_is_used_at_once(fit, sampled, disk, tmp_path):
     def keep(*_):
         disk.room = 1e9
