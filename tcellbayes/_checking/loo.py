@@ -8,9 +8,9 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
-from tcellbayes._errors import InputError
+from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._observation.terms import FULL
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
+from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.reweighting import largest_k
 
 _LEAST_DRAWS = 100

@@ -102,9 +102,8 @@ def replica(spec: Specification, truth: Values, rng: np.random.Generator) -> Spe
     bench = Bench(
         design.harvest_of, organ, design.generation, organ if spec.settings.noise == FULL else groups, 1.0, rng
     )
-    process = (
-        {name: np.zeros(()) for name in _ODDS} | {"plating_half_life": np.ones(())} | dict(truth)
-    )  # not given, so not scored
+    switched_off = {name: np.zeros(()) for name in _ODDS} | {"plating_half_life": np.ones(())}
+    process = switched_off | dict(truth)  # what `truth` lacks is not scored
     cells = grow(network, process, design.harvests.tolist(), max(1, round(float(truth["initial_cells"]))), bench)
     merges = merging(design.gates)[design.harvest_of]
     cells = cells * spec.recovery(truth)[organ] * np.take_along_axis(measured, design.gates[design.harvest_of], axis=1)

@@ -16,10 +16,10 @@ from tcellbayes._contrasts.formula import Formula
 from tcellbayes._contrasts.matrices import Matrices
 from tcellbayes._contrasts.measurements import measurements
 from tcellbayes._contrasts.wording import Sentence, graded
-from tcellbayes._errors import InputError
+from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._files.sheets.cells import listing
 from tcellbayes._posterior import storage
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
+from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities.findings import findings_of

@@ -64,9 +64,7 @@ class Matrices:
             continuous = name in self.numeric and name not in self.formula.grouped
             value = values.get(name, self.reference(name))
             rows[name] = pd.Series(value, rows.index, float if continuous else column.dtype)
-        rows = self._without_overflow(
-            pd.concat([self.table, rows], ignore_index=True)
-        )  # formulae wants to see every level
+        rows = self._without_overflow(pd.concat([self.table, rows], ignore_index=True))  # formulae needs every level
         return np.asarray(self._common.evaluate_new_data(rows).design_matrix, float)[len(self.table) :]
 
     def reference(self, name: str) -> Any:

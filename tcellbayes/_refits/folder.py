@@ -4,10 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from tcellbayes._errors import InputError
+from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._files.writing import unguard
 from tcellbayes._posterior.netcdf import root_attribute
-from tcellbayes._posterior.posterior import NOT_CONVERGED
 from tcellbayes._refits.store import Folder, folder_names
 
 TABLE, OVERVIEW = "batch.csv", "overview.html"

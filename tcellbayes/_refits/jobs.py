@@ -156,7 +156,7 @@ def _fit(spec: Specification, options: SamplerOptions, cores: int | None) -> Sam
     posterior = fitting.sample(spec, options, cores=cores)
     if posterior.run["interrupted"]:
         raise KeyboardInterrupt
-    return posterior.idata, posterior.run
+    return _parts(posterior)
 
 
 def _parts(posterior: Posterior) -> Sampled:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
-from tcellbayes._errors import InputError
+from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._files.sheets.cells import listing
 from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
-from tcellbayes._posterior.posterior import NOT_CONVERGED, Posterior
+from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._refits.jobs import Job, Outcome, Unsaved, failure, run_jobs
 from tcellbayes._refits.mixed_models import mixed_models

@@ -7,17 +7,16 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from tcellbayes._errors import InputError, log
+from tcellbayes._errors import NOT_CONVERGED, InputError, log
 from tcellbayes._files.sheets.cells import listing
 from tcellbayes._posterior import storage
-from tcellbayes._posterior.posterior import NOT_CONVERGED
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._progress import counted
 from tcellbayes._quantities import sentences
 from tcellbayes._quantities.catalogue import COHORT
 from tcellbayes._refits.overview import Digest, digest
 from tcellbayes._refits.store import report_beside
-from tcellbayes._refits.study_results import Study, attempt
+from tcellbayes._refits.study_results import Study
 from tcellbayes._report.pages.page import Link, Links, Picture, Section, Table, Text, write_page
 from tcellbayes._report.pages.report import write_report
 from tcellbayes._report.plots import style
@@ -31,10 +30,11 @@ def visit(study: Study, progress: bool) -> dict[str, Digest]:
     for name, file in counted("Writing the reports", study.fits["file"].dropna().to_dict().items(), progress):
         posterior, report = storage.load(file), report_beside(Path(file))
         digests[str(name)] = digest(posterior, study.interval)
-        if not report.exists() and isinstance(
-            error := attempt(write_report, posterior, report, study.interval, None), InputError
-        ):
-            log.warning(f"{name} has no report: {error}")
+        if not report.exists():
+            try:
+                write_report(posterior, report, study.interval, None)
+            except InputError as error:
+                log.warning(f"{name} has no report: {error}")
     return digests
 
 

@@ -92,7 +92,7 @@ def model_ranking(ranking: Ranking) -> Figure:
     left.set_xlabel("elpd less the best model's, ± 2 standard errors")
     legend = {}
     for i, (name, rows) in enumerate(ranking.samples.groupby("model", sort=False)):
-        marker = style.MARKERS[i % len(style.MARKERS)]
+        marker = style.marker(i)
         style.intervals(left, [i], differences.iloc[[i]], centre="elpd_diff", color=style.colour(i), marker=marker)
         right.scatter(rows["time_h"], rows["pareto_k"], 16, "none", marker=marker, edgecolors=style.colour(i))
         legend[str(name)] = style.key(style.colour(i), marker, hollow=True, ls="")
