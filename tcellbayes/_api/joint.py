@@ -12,6 +12,7 @@ import xarray as xr
 
 from tcellbayes import _checks as check
 from tcellbayes._api.fit import Fit
+from tcellbayes._api.model import warn_of
 from tcellbayes._api.scenario import Scenario
 from tcellbayes._errors import log
 from tcellbayes._experiment.experiment import Experiment
@@ -95,10 +96,7 @@ class JointModel:
         options = SamplerOptions(draws, tune, chains, seed, sampler, target_accept, starts)  # type: ignore[arg-type]
         cores = None if cores is None else check.whole("cores", cores)
         fit = JointFit(fitting.sample(self._spec, options, cores, progress, vars(self).get("pymc")))
-        verdict = fit.verdict
-        for sound, paragraph in ((verdict.converged, verdict.convergence), (verdict.fits, verdict.fit)):
-            if not sound:
-                log.warning(paragraph)
+        warn_of(fit.verdict)
         return fit
 
     def __repr__(self) -> str:

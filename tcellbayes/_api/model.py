@@ -19,6 +19,7 @@ from tcellbayes._model.description import describe
 from tcellbayes._model.settings import load_settings
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.groups import prior_groups
+from tcellbayes._posterior.verdict import Verdict
 from tcellbayes._sampler.options import SamplerOptions
 
 if TYPE_CHECKING:
@@ -125,10 +126,7 @@ class Model:
         from tcellbayes._sampler.fitting import sample
 
         fit = Fit(sample(self._spec, options, cores=cores, progress=progress, model=vars(self).get("pymc")))
-        verdict = fit._posterior.verdict
-        for sound, paragraph in ((verdict.converged, verdict.convergence), (verdict.fits, verdict.fit)):
-            if not sound:
-                log.warning(paragraph)
+        warn_of(fit._posterior.verdict)
         return fit
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> xr.DataTree:
@@ -155,3 +153,9 @@ class Model:
         cell = '<{0} style="text-align:left">{1}</{0}>'.format
         rows = (f"<tr>{cell('th', escape(name))}{cell('td', escape(text))}</tr>" for name, text in describe(self._spec))
         return f"<table><caption>Model</caption>{''.join(rows)}</table>"
+
+
+def warn_of(verdict: Verdict) -> None:
+    for sound, paragraph in ((verdict.converged, verdict.convergence), (verdict.fits, verdict.fit)):
+        if not sound:
+            log.warning(paragraph)

@@ -12,10 +12,9 @@ from tcellbayes._joint.posterior import JointPosterior, monitored
 from tcellbayes._joint.specification import EFFECT, JointSpecification
 from tcellbayes._posterior.groups import PRIOR_DRAWS
 from tcellbayes._process.probabilities import Values
-from tcellbayes._sampler.optima import find_optima
+from tcellbayes._sampler.fitting import explore
 from tcellbayes._sampler.options import SamplerOptions, available_cores
 from tcellbayes._sampler.routes import density_of
-from tcellbayes._sampler.sampling import draw
 
 _DRAW = ("chain", "draw")
 
@@ -31,21 +30,17 @@ def sample(
 ) -> JointPosterior:
     """`model` is the PyMC model, if a user has had it and may have added to it."""
     began, cores = time.perf_counter(), cores or available_cores()
-    search_rng, chain_rng, prior_rng = np.random.default_rng(options.seed).spawn(3)
     with threadpool_limits(1, user_api="blas"):
-        density = density_of(spec, model, progress, partial(pymc_model, spec))
-        optima, constrain = find_optima(density, options.starts, search_rng, progress), density.coordinates.constrain
-        draws, run = draw(density, optima, lambda x: monitored(spec, constrain(x)), options, chain_rng, cores, progress)
-    free = constrain(draws.points)
+        density = density_of(spec, model, progress, pymc_model)
+        found = explore(density, partial(monitored, spec), options, cores, progress)
     groups = {
-        "posterior": _variables(spec, free),
-        "prior": _variables(spec, {x.name: x.draw(PRIOR_DRAWS, prior_rng)[None] for x in spec.priors}),
-        "log_prior": _labelled(spec, {x.name: x.log_density(free[x.name]) for x in spec.priors}),
-        "sample_stats": _labelled(spec, draws.statistics),
+        "posterior": _variables(spec, found.free),
+        "prior": _variables(spec, {x.name: x.draw(PRIOR_DRAWS, found.rng)[None] for x in spec.priors}),
+        "log_prior": _labelled(spec, {x.name: x.log_density(found.free[x.name]) for x in spec.priors}),
+        "sample_stats": _labelled(spec, found.statistics),
     }
-    for group, variables in density.additions(draws.points).items():
-        groups[group] = groups[group].assign(variables)
-    return JointPosterior(spec, xr.DataTree.from_dict(groups), run | {"seconds": round(time.perf_counter() - began, 1)})
+    idata = found.completed(xr.DataTree.from_dict(groups))
+    return JointPosterior(spec, idata, found.run | {"seconds": round(time.perf_counter() - began, 1)})
 
 
 def _variables(spec: JointSpecification, free: Values) -> xr.Dataset:

@@ -18,25 +18,11 @@ from tcellbayes._posterior.marks import marks
 from tcellbayes._posterior.reweighting import POWERS, flat, reweighting, total
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import Verdict, describe_changes, describe_convergence
+from tcellbayes._process.levers import LEVERS
 from tcellbayes._quantities.findings import findings_of
 from tcellbayes._quantities.sentences import enumerated
 
-LABELS = {
-    "responders": "Odds of responding",
-    "first_division": "Time to first division",
-    "cycle": "Time between divisions",
-    "stop": "Time until division stops",
-    "lifespan": "Lifespan",
-    "leaving": "Leaving the source",
-}
-_VERBS = {  # for a factor above 1, and below
-    "responders": ("raises the odds of responding", "lowers the odds of responding"),
-    "first_division": ("delays the first division", "hastens the first division"),
-    "cycle": ("lengthens the cycle", "shortens the cycle"),
-    "stop": ("prolongs division", "ends division sooner"),
-    "lifespan": ("lengthens life", "shortens life"),
-    "leaving": ("hastens leaving", "holds back leaving"),
-}
+LABELS = {name: lever.label for name, lever in LEVERS.items()}
 ADDITIVITY = (
     "Treatments add up if their factors multiply, which is adding on the levers' logarithmic scale. An interaction "
     "term is the further factor that a combination shows beyond that."
@@ -166,7 +152,8 @@ class Results:
 
 def _clause(row: pd.Series, interaction: bool) -> str:
     size = f"{row['ratio']:.3g}-fold ({row['ratio_lower']:.3g} to {row['ratio_upper']:.3g})"
-    return f"{_VERBS[row['lever']][bool(row['ratio'] < 1)]} {'a further ' * interaction}{size}"
+    lever = LEVERS[row["lever"]]
+    return f"{lever.below if row['ratio'] < 1 else lever.above} {'a further ' * interaction}{size}"
 
 
 def _with_and(items: list[str], word: str = "and") -> str:

@@ -1,6 +1,7 @@
 """Levers: one factor on one process. Scenarios and the effects of a joint model both act through them."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,23 @@ from tcellbayes._process.network import Network
 from tcellbayes._process.options import SCALARS
 from tcellbayes._process.probabilities import TINY, Values, from_survival, survival_and_advance
 
-LEVERS = {  # what a factor above 1 means, and what the model must have for that
-    "responders": ("higher odds that a cell responds at all", "nonresponders"),
-    "first_division": ("a later first division", ""),
-    "cycle": ("a longer time between later divisions", ""),
-    "stop": ("division goes on for longer", "stop"),
-    "lifespan": ("cells live longer", ""),
-    "leaving": ("cells leave the source sooner, and more of them", "organs"),
+
+class Lever(NamedTuple):
+    label: str
+    above: str  # what a factor above 1 does
+    below: str
+    needs: str = ""  # what the model must have
+
+
+LEVERS = {
+    "responders": Lever(
+        "Odds of responding", "raises the odds of responding", "lowers the odds of responding", "nonresponders"
+    ),
+    "first_division": Lever("Time to first division", "delays the first division", "hastens the first division"),
+    "cycle": Lever("Time between divisions", "lengthens the cycle", "shortens the cycle"),
+    "stop": Lever("Time until division stops", "prolongs division", "ends division sooner", "stop"),
+    "lifespan": Lever("Lifespan", "lengthens life", "shortens life"),
+    "leaving": Lever("Leaving the source", "hastens leaving", "holds back leaving", "organs"),
 }
 _ALMOST_CERTAIN = 1 - 1e-12
 
@@ -24,7 +35,7 @@ _ALMOST_CERTAIN = 1 - 1e-12
 def available(network: Network, values: Iterable[str]) -> list[str]:
     """The levers of a model that has parameters of these names."""
     has = {"": True, "organs": network.organs, "nonresponders": network.nonresponders, "stop": "stop_median" in values}
-    return [name for name, (_, needs) in LEVERS.items() if has[needs]]
+    return [name for name, lever in LEVERS.items() if has[lever.needs]]
 
 
 def require_levers(network: Network, values: Iterable[str], names: Iterable[str]) -> None:
@@ -33,7 +44,7 @@ def require_levers(network: Network, values: Iterable[str], names: Iterable[str]
         if name not in LEVERS:
             raise InputError(f"Unknown lever {name!r}. {suggest(str(name), known)}")
         if name not in known:
-            raise InputError(f"The lever {name} needs a model with {LEVERS[name][1]}; this has {', '.join(known)}.")
+            raise InputError(f"The lever {name} needs a model with {LEVERS[name].needs}; this has {', '.join(known)}.")
 
 
 def pulled(network: Network, values: Values, factors: Values) -> dict[str, Array]:

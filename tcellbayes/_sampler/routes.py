@@ -6,12 +6,11 @@ from typing import Any, cast
 
 from tcellbayes._density.density import Density, Problem, explained_wait
 from tcellbayes._libraries import import_safely
-from tcellbayes._model.specification import Specification
 
 building = threading.RLock()  # PyTensor's configuration is global, so one thread builds graphs at a time
 
 
-def density_of(problem: Problem, model: Any, announce: bool, build: Callable[[], Any] | None = None) -> Density:
+def density_of(problem: Problem, model: Any, announce: bool, build: Callable[[Any], Any] | None = None) -> Density:
     """The graph serves the plain engine, and a PyMC `model` that is no longer the one that `build` gives.
 
     Without `build`, the problem is a `Specification`.
@@ -25,7 +24,7 @@ def density_of(problem: Problem, model: Any, announce: bool, build: Callable[[],
             from tcellbayes._graph.density import GraphDensity, changes, same_density
 
             with building:
-                own = build() if build else build_model(cast(Specification, problem))
+                own = (build or build_model)(cast(Any, problem))
                 model = own if model is None else model
                 if (changed := changes(model, own)) or plain:
                     density = GraphDensity(problem, model, own, changed, plain or not same_density(model, own))
