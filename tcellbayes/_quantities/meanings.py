@@ -34,7 +34,7 @@ _MEANINGS = {
     "hours_to_first_division": (
         "Time to first division",
         "h",
-        "The mean time from the start until {naive_cell} divides{with_onset}, if {unhindered}.",
+        "The mean time from {clock_start} until {naive_cell} divides{with_onset}, if {unhindered}.",
     ),
     "division_hours": (
         "Time between divisions",
@@ -142,6 +142,7 @@ def words_for(spec: Specification) -> dict[str, str]:
         "home": "the whole animal" if net.naive_pool else net.source,
         "founders": "recruited cells" if net.naive_pool else "starting cells",
         "own_clock": own_clock,
+        "clock_start": "recruitment" if net.naive_pool else "the start",
         "onset_means": f"{onset}{own_clock}.",
         "wave_label": "Time of the death wave" if net.death_timer else "Start of the death wave",
         "wave_means": f"{wave}{own_clock}.",

@@ -9,7 +9,7 @@ from tcellbayes._contrasts import wording
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._posterior.verdict import describe_changes
+from tcellbayes._posterior.verdict import Verdict, describe_changes
 from tcellbayes._process.network import BY_ORGAN
 from tcellbayes._quantities import sentences
 from tcellbayes._quantities.catalogue import COHORT
@@ -55,14 +55,19 @@ def meanings(tables: Tables) -> list[str | Text | Table]:
 
 
 def verdict(tables: Tables) -> list[Text]:
-    posterior, checks = tables.posterior, tables.posterior.verdict
+    posterior = tables.posterior
     determined = describe_findings(posterior, tables.noted_findings["prior_driven"] == 1)
-    in_conflict = conflicts_of(posterior)["contradicted"].any()
+    in_conflict = bool(conflicts_of(posterior)["contradicted"].any())
+    changes = [Text(text, tone="note") for text in describe_changes(posterior.run)]
+    return [*checks(posterior.verdict, determined, in_conflict), *changes]
+
+
+def checks(passed: Verdict, determined: str, in_conflict: bool = False) -> list[Text]:
+    """The three questions of a verdict, each in its box."""
     return [
-        Text(checks.convergence, "Did it converge?", "good" if checks.converged else "bad"),
-        Text(checks.fit, "Does the model fit?", "good" if checks.fits else "bad"),
+        Text(passed.convergence, "Did it converge?", "good" if passed.converged else "bad"),
+        Text(passed.fit, "Does the model fit?", "good" if passed.fits else "bad"),
         Text(determined, "What do the data determine?", "bad" if in_conflict else "note"),
-        *(Text(text, tone="note") for text in describe_changes(posterior.run)),
     ]
 
 
@@ -94,9 +99,9 @@ def estimates(spec: Specification, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def indices(tables: Tables) -> pd.DataFrame:
-    """Where the organs share their dynamics, the first stands for all."""
-    table, organs = tables.indices, tables.spec.network.organs
-    if len(organs) > 1 and tables.spec.network.outside != BY_ORGAN:
+    """Where the organs share their dynamics and hold no naive cells, the first stands for all."""
+    table, net = tables.indices, tables.spec.network
+    if len(organs := net.organs) > 1 and net.outside != BY_ORGAN and not net.naive_pool:
         table = table[~table["compartment"].isin(organs[1:])].replace({"compartment": {organs[0]: "each organ"}})
     marks = np.where(table["prior_driven"], ", prior-driven", "")
     median, lower, upper = (table[name].round(3) for name in ("median", "lower", "upper"))
@@ -106,7 +111,7 @@ def indices(tables: Tables) -> pd.DataFrame:
     wide = table.assign(cell=cells).pivot(index=keys, columns="quantity", values="cell")
     wide = wide.reindex(pd.MultiIndex.from_frame(table[keys].drop_duplicates()), columns=list(INDICES)).reset_index()
     columns = {"Compartment": wide["compartment"]} if organs else {}
-    columns["Time"] = wide["time_h"].map("{:g} h".format)
+    columns["Time"] = wide["time_h"].map("{:g}\N{NO-BREAK SPACE}h".format)
     columns |= {f"{label}, {formula}": wide[name].fillna("–") for name, (label, _, formula) in INDICES.items()}
     return like(table, columns)
 

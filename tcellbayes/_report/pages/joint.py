@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from tcellbayes._joint.results import ADDITIVITY, LABELS, Results
-from tcellbayes._quantities.courses import curves_of
+from tcellbayes._quantities.catalogue import COHORT
+from tcellbayes._quantities.courses import Curves, curves_of
 from tcellbayes._report.pages import display_tables
 from tcellbayes._report.pages.display_tables import with_interval
 from tcellbayes._report.pages.methods import process_and_likelihood, sampling
@@ -18,54 +19,55 @@ from tcellbayes._report.plots.svg import uncollected
 
 _MOST_OPEN = 8  # terms whose sentences stand open
 _TOGETHER = 6  # combinations in one figure
+_SCALED = "The last two columns give the factor if the prior on the effects had half or twice its strength."
+_UNTESTED = (
+    "The formula has no interaction, so it takes them to add up, and the combinations helped to estimate the single "
+    "effects. Add an interaction to test that."
+)
+_BEYOND_BOTH = (
+    "An interaction's table shows what the combination changes beyond its single treatments. A finding can show such "
+    "a change even where the levers add up."
+)
 
 
 @uncollected()
 def write_joint(results: Results, path: str | os.PathLike[str]) -> Path:
-    path, posterior, spec, interval, verdict = (
-        page_path(path),
-        results.posterior,
-        results.spec,
-        results.interval,
-        results.verdict,
-    )
-    curves = {name: curves_of(member, interval) for name, member in posterior.members.items()}
-    sentences = [Text(text, lead) for lead, text in results.sentences()]
+    path, spec, interval, verdict = page_path(path), results.spec, results.interval, results.verdict
+    curves = {name: curves_of(member, interval) for name, member in results.posterior.members.items()}
+    by_term = {term: Text(text, lead) for term, (lead, text) in zip(spec.terms, results.sentences(), strict=True)}
+    combined = bool(results.combinations())
+    interactions = [by_term.pop(term) for term in spec.terms if ":" in term and combined]
+    sentences = list(by_term.values())
     grades = (
-        f"An effect is clear if it lies outside wider intervals that hold all effects at once with probability "
-        f"{100 * interval.prob:g}%, and likely if only its own interval excludes 1. One experiment says nothing of "
-        "variation between donors or days."
+        "A lever is one factor on one process, and 1 means no change. An effect is likely if its interval excludes 1. "
+        f"It is clear if 1 also lies outside a wider interval, made to hold all effects at once with probability "
+        f"{100 * interval.prob:g}%. One experiment says nothing of variation between donors or days."
     )
-    checks: list[str | Text] = [
-        Text(verdict.convergence, tone="good" if verdict.converged else "bad"),
-        Text(verdict.fit, tone="good" if verdict.fits else "bad"),
-        verdict.determined,
+    checks = [
+        *display_tables.checks(verdict, verdict.determined),
         *(Text(notice, tone="small") for notice in verdict.notices),
     ]
     sections = [
         Section("What each treatment changes", sentences, folded=len(sentences) > _MOST_OPEN),
         Section("Levers", [Picture(plots.levers(results), grades, "levers")]),
         Section("Verdict", checks),
-        Section("Courses", [Picture(figure, name="courses") for figure in in_groups(curves, interval)]),
-        *_combinations(results, curves),
-        Section("The levers in numbers", [Table(_levers(results))], folded=True),
+        Section("Courses", [Picture(figure, COHORT, "courses") for figure in in_groups(curves, interval)]),
+        *([_combinations(results, curves, interactions)] if combined else []),
+        Section("The levers in numbers", [Table(_levers(results), _SCALED)], folded=True),
         Section("Effects on the findings", list(_effects(results)), folded=True),
-        Section("Methods", [_methods(results)], folded=True),
+        Section("Methods", [_methods(results), _priors(results)], folded=True),
     ]
     subtitle = f"{len(spec.names)} conditions of {spec.data._name}. Factors are medians with {interval} intervals."
     return write_page(path, "Joint fit", sections, subtitle=subtitle, converged=verdict.converged)
 
 
-def _combinations(results: Results, seen: dict) -> Iterator[Section]:
-    rows = results.combinations()
-    expected = {name: curves_of(results.posterior.of_row(row, name), results.interval) for name, row in rows.items()}
-    groups = [list(expected)[first : first + _TOGETHER] for first in range(0, len(expected), _TOGETHER)]
-    if pictures := [
-        Picture(plots.combinations({x: expected[x] for x in some}, seen), name="combinations") for some in groups
-    ]:
-        tested = any(":" in term for term in results.spec.terms)
-        untested = "The formula has no interaction, so the combinations helped to estimate the single effects."
-        yield Section("Do they add up?", [ADDITIVITY, *[untested] * (not tested), *pictures])
+def _combinations(results: Results, seen: dict[str, Curves], interactions: list[Text]) -> Section:
+    rows, interval = results.combinations(), results.interval
+    expected = [(name, curves_of(results.posterior.of_row(row, name), interval)) for name, row in rows.items()]
+    groups = (dict(expected[first : first + _TOGETHER]) for first in range(0, len(expected), _TOGETHER))
+    pictures = [Picture(plots.combinations(some, seen, interval), name="combinations") for some in groups]
+    answers = interactions or [Text(_UNTESTED)]
+    return Section("Do they add up?", [ADDITIVITY, *answers, *pictures], folded=len(answers) > _MOST_OPEN)
 
 
 def _levers(results: Results) -> pd.DataFrame:
@@ -83,10 +85,16 @@ def _levers(results: Results) -> pd.DataFrame:
     return results.labelled(pd.DataFrame(columns).iloc[order].reset_index(drop=True))
 
 
-def _effects(results: Results) -> Iterator[Table]:
+def _effects(results: Results) -> Iterator[str | Table]:
+    yield from [_BEYOND_BOTH] * any(":" in term for term in results.spec.terms)
     for term, rows in results.effects.groupby("term", sort=False):
         shown = display_tables.contrasts(results.labelled(rows.droplevel("term")), ("Finding", "Reference", "With it"))
         yield Table(shown, f"{results.spec.matrices.describe(str(term))}.")
+
+
+def _priors(results: Results) -> Table:
+    lines = [line for prior in results.spec.baseline for line in prior.describe()]
+    return Table(pd.DataFrame(lines, columns=["Name", "Prior"]), "The priors of the baseline and of the noise.")
 
 
 def _methods(results: Results) -> str:

@@ -9,6 +9,7 @@ from tcellbayes._posterior.diagnostics import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import LITTLE_NARROWING, LITTLE_SHIFT, Interval
 from tcellbayes._quantities.indices import NOTATION
+from tcellbayes._quantities.meanings import words_for
 from tcellbayes._quantities.predictive import compartment_bins
 from tcellbayes._report.pages import display_tables, sensitivity
 from tcellbayes._report.pages.methods import methods
@@ -22,6 +23,7 @@ from tcellbayes._sensitivity.sensitivity import MOVES_IN_REFIT
 from tcellbayes._sensitivity.verdict import describe_parameters
 
 _MOST_ROWS = 6  # of panels in one figure on a printed page
+_KEY = "Points are samples, and blue is the model. Each panel has its own scale."
 
 
 @uncollected()
@@ -43,7 +45,7 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], interval: I
     ]
     sections = [
         Section("Findings", display_tables.findings(tables), half=True),
-        Section("The fit", [Picture(data_plots.fitted(tables), name="fitted")], half=True),
+        Section("The fit", [Picture(data_plots.fitted(tables), _KEY, "fitted")], half=True),
         Section("Verdict", display_tables.verdict(tables)),
         *(replace(section, folded=True) for section in folded),
     ]
@@ -92,7 +94,9 @@ def _data(tables: Tables) -> Section:
 
 
 def _animals(tables: Tables) -> Section:
-    caption = "Recruited and migrated cells include their descendants. The times hold before any stop of division."
+    caption = "Recruited and migrated cells include their descendants."
+    caption += " While antigen lasts, the source's cells all count as recruited." * tables.spec.network.naive_pool
+    caption += " The times between divisions hold before any stop of division." * bool(tables.spec.network.outside)
     return Section("Where the cells are", [Picture(animals.whereabouts(tables), caption, "whereabouts")])
 
 
@@ -122,12 +126,11 @@ def _parameters(tables: Tables) -> Section:
 
 
 def _derived(tables: Tables) -> Section:
+    first = f"Generation 0's time to division counts from {words_for(tables.spec)['clock_start']}."
     return Section(
         "Times, half-lives and flows",
         [
-            Picture(
-                estimate_plots.derived(tables), "Generation 0's time to division counts from the start.", "derived"
-            ),
+            Picture(estimate_plots.derived(tables), first, "derived"),
             Table(display_tables.estimates(tables.spec, tables.derived), "Derived quantities."),
         ],
     )

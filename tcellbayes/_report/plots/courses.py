@@ -24,6 +24,7 @@ def courses(conditions: Mapping[str, Curves], interval: Interval) -> Figure:
     """A colour for each condition. Points are the means of the replicates."""
     fig, axes = style.panels(len(_PANELS), row_height=2.3 + 0.05 * len(conditions))
     banded, legend = len(conditions) <= _MOST_BANDS, {}
+    some_converged = any(curves.converged for curves in conditions.values())  # if none did, the heading says so
     for position, (name, curves) in enumerate(conditions.items()):
         colour, marker = _COLOURS[position % len(_COLOURS)], style.marker(position)
         for ax, panel in zip(axes, _PANELS, strict=True):
@@ -31,7 +32,7 @@ def courses(conditions: Mapping[str, Curves], interval: Interval) -> Figure:
             style.band(ax, curve.index, curve, colour, dashed=not firm, opacity=0.15 * banded)
             if (seen := curves.observed.get(panel)) is not None:
                 ax.plot(seen.index, seen, marker, ms=3, color=colour)
-        label = style.shortened(name, 40) + f" ({NOT_CONVERGED})" * (not curves.converged)
+        label = style.shortened(name, 40) + f" ({NOT_CONVERGED})" * (some_converged and not curves.converged)
         legend[label if label not in legend else f"{label} {position + 1}"] = style.key(colour, marker)
     for ax, (heading, unit) in zip(axes, _PANELS.values(), strict=True):
         style.title(ax, heading)
@@ -43,7 +44,7 @@ def courses(conditions: Mapping[str, Curves], interval: Interval) -> Figure:
     if not all(curves.totals for curves in conditions.values()):
         legend[style.PRIOR_DRIVEN] = style.key(style.INK, "", ls="--")
     heading = "Courses: medians" + f", {interval} intervals" * banded + " and the replicates' means"
-    return style.finish(fig, heading, legend=legend)
+    return style.finish(fig, heading, converged=some_converged, legend=legend)
 
 
 def in_groups(conditions: Mapping[str, Curves], interval: Interval) -> Iterator[Figure]:

@@ -17,7 +17,7 @@ _SOURCE_WIDTH, _ORGAN_LEFT, _ORGAN_HEIGHT, _LINE = 2.5, 4.2, 0.92, 0.15
 def network(tables: Tables) -> Figure:
     net, derived = tables.spec.network, tables.derived
     lines = [
-        "Time to first division:",
+        "From recruitment to first division:" if net.naive_pool else "Time to first division:",
         _estimate(derived.loc["hours_to_first_division"], " h"),
         "Overall death rate, per day:",
         _estimate(derived.loc["overall_death"]),

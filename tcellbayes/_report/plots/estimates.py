@@ -79,7 +79,8 @@ def _curves(ax: Axes, tables: Tables) -> None:
         label = name.replace("_", " ") + f" ({style.PRIOR_DRIVEN})" * bool(driven)
         style.band(ax, hours, tables.interval.band(draws), color, dashed=bool(driven), label=label)
     style.title(ax, "Switches over time")
-    ax.set(xlabel="Time (h)", ylabel="Fraction switched on", xlim=(0, end), ylim=(0, 1.45), yticks=[0, 0.5, 1])
+    ax.set_xlabel("Time since recruitment (h)" if tables.spec.network.naive_pool else "Time (h)")
+    ax.set(ylabel="Fraction switched on", xlim=(0, end), ylim=(0, 1.45), yticks=[0, 0.5, 1])
     ax.legend(fontsize=style.FONT - 2, frameon=False, loc="upper left", borderpad=0, labelspacing=0.1)
 
 

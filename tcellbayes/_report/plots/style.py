@@ -124,7 +124,8 @@ def log_scale(ax: Axes, axis: str = "y", floor: float = 0) -> None:
     if high < 4 * low:
         target.set_major_locator(ticker.MaxNLocator(4))
     else:
-        target.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
+        steps = (1, 2, 5) if high < 60 * low else (1, 3) if high < 100 * low else (1,)  # never a lone tick
+        target.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
     in_full = low > 1e-5 and high < (1e8 if axis == "y" else 1e5)
     target.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}") if in_full else ticker.LogFormatterSciNotation())
     target.set_minor_locator(ticker.NullLocator())
