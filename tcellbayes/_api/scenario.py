@@ -9,7 +9,7 @@ from tcellbayes._errors import log
 from tcellbayes._posterior.forecast import forecast
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._quantities.findings import findings_of, findings_table, for_users
+from tcellbayes._quantities.findings import findings_table, for_users
 from tcellbayes._quantities.sentences import as_text
 
 
@@ -35,4 +35,4 @@ def findings_until(posterior: Posterior, interval: Interval, until: float | None
     last = posterior.spec.samples.harvests[-1]
     if until is not None and (until := check.number("until", until)) > last:
         log.warning(f"{until:g} h lies past the last harvest, at {last:g} h: these findings are extrapolated.")
-    return for_users(posterior.labelled(findings_of(posterior, until).table(interval), interval))
+    return for_users(findings_table(posterior, interval, until))

@@ -17,6 +17,9 @@ _NEED_TOTALS = ("alpha[", "death_wave_", "plating_", "outside_death", "organ_dea
 _NEED_A_COURSE = ("gamma[", "delta[", "onset_", "stop_", "egress_")
 _NEED_DIVISION: tuple[str, ...] = ("onset_", "stop_", "egress_", "transit_", "outside_", "organ_", "rho[", "recovery[")
 _NEED_DIVISION += ("destiny_odds", "nonresponder_odds", "cycle_spread", "recruitment_", "antigen_")
+_NEED_MIGRANTS: tuple[str, ...] = ("m[", "egress_", "transit_", "outside_", "organ_", "rho[")
+_NEED_MIGRANTS += ("leaving_share[", "cells_arrived[")  # derived quantities, as are some that start with "outside_"
+_HARDLY_LEAVING = 1e-4  # a chance in one step
 
 
 def empty_generations(spec: Specification, values: Values) -> list[int]:
@@ -44,6 +47,15 @@ def unseen(spec: Specification, names: pd.Index, empty: list[int]) -> list[str]:
     starts += _NEED_DIVISION * (len(empty) == spec.network.last_generation)
     starts += _NEED_A_COURSE * (len(spec.samples.harvests) == 1 and bool(spec.settings.curves))
     return [name for name in names if name.startswith(starts)]
+
+
+def held_back(spec: Specification, prior: Values) -> bool:
+    """Whether the prior already says that next to no cells leave, as it does where egress was blocked."""
+    return bool(spec.network.organs) and bool(np.median(prior["m"].max(axis=1)) < _HARDLY_LEAVING)
+
+
+def of_migrants(names: pd.Index) -> list[str]:
+    return [name for name in names if name.startswith(_NEED_MIGRANTS)]
 
 
 def entangled(spec: Specification, values: Values, prior: Values) -> list[str]:

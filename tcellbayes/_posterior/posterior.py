@@ -87,7 +87,12 @@ class Posterior:
     def undetermined(self) -> list[str]:
         """Parameters that the likelihood cannot fix, even where their posterior is narrow."""
         names = self.parameters().indexes["parameter"]
-        return [*determination.unseen(self.spec, names, self.empty_generations), *self.entangled]
+        idle = determination.of_migrants(names) * self.held_back
+        return [*determination.unseen(self.spec, names, self.empty_generations), *self.entangled, *idle]
+
+    @cached_property
+    def held_back(self) -> bool:
+        return determination.held_back(self.spec, self.thinned(200, "prior"))
 
     @cached_property
     def empty_generations(self) -> list[int]:

@@ -6,6 +6,7 @@ import xarray as xr
 
 from tcellbayes._model.specification import Specification
 from tcellbayes._observation.samples import within_compartments
+from tcellbayes._posterior.determination import of_migrants
 from tcellbayes._posterior.groups import flattened
 from tcellbayes._posterior.posterior import Posterior, remembered
 from tcellbayes._posterior.summary import stack_named
@@ -46,7 +47,7 @@ def undetermined(posterior: Posterior) -> list[str]:
     blind += [
         name for name in names if family(name) in _BY_GENERATION and int(member(name)) in posterior.empty_generations
     ]
-    return [*posterior.undetermined, *blind]
+    return [*posterior.undetermined, *blind, *of_migrants(names) * posterior.held_back]
 
 
 @remembered

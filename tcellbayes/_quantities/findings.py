@@ -121,8 +121,8 @@ def are_findings(names: pd.Index) -> np.ndarray:
     return names.map(family).isin(list(FINDINGS))
 
 
-def findings_table(posterior: Posterior, interval: Interval) -> pd.DataFrame:
-    return posterior.labelled(findings_of(posterior).table(interval), interval)
+def findings_table(posterior: Posterior, interval: Interval, end: float | None = None) -> pd.DataFrame:
+    return posterior.labelled(findings_of(posterior, end).table(interval), interval)
 
 
 def for_users(table: pd.DataFrame) -> pd.DataFrame:

@@ -56,7 +56,8 @@ def index_table(posterior: Posterior, interval: Interval) -> pd.DataFrame:
     spec = posterior.spec
     rows, draws, prior = index_draws(posterior, spec.samples.harvests.tolist())
     resting = len(posterior.empty_generations) == spec.network.last_generation
-    blind = [str(row) for row in rows if resting and row[2] in _OF_RESPONDERS]
+    undivided = [spec.network.source] * resting + [*spec.network.organs] * (resting or posterior.held_back)
+    blind = [str(row) for row in rows if row[0] in undivided and row[2] in _OF_RESPONDERS]
     table = summarise(draws, prior, interval, blind).drop(columns=["ess_bulk", "ess_tail", "r_hat"])
     table.index = pd.MultiIndex.from_tuples(rows, names=_KEYS)
     table = table.join(observed_indices(spec).groupby(_KEYS)["observed"].mean()).reset_index()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tcellbayes._quantities.catalogue import FINDINGS, UNITS
-from tcellbayes._quantities.findings import ABSENT, BEYOND
+from tcellbayes._quantities.findings import ABSENT, BEYOND, FOUND
 from tcellbayes._quantities.meanings import family, member
 
 
@@ -46,11 +46,18 @@ def enumerated(labels: Iterable[str]) -> str:
     return "; ".join(label[0].lower() + label[1:] for label in labels)
 
 
+def reasons(table: pd.DataFrame) -> list[str]:
+    """That the cells do not divide, or that none leave: why much of the table is empty."""
+    rows = table[table.index.isin(["divided_share", "departure_share"]) & (table["status"] == FOUND)]
+    return [note for note in rows["note"] if note]
+
+
 def sentences(table: pd.DataFrame) -> str:
     """A paragraph on what the data show. What rests on the prior is left to the verdict."""
     firm = table[(table["status"] != ABSENT) & (table["prior_driven"] == 0)]
+    firm = firm[(firm.index != "departure_share") | (firm["note"] == "")]  # its note says it all
     names = sorted(firm.index, key=lambda name: list(FINDINGS).index(family(name)))
-    return " ".join([str(table.loc["divided_share", "note"]), *(_sentence(x, firm.loc[x]) for x in names)]).strip()
+    return " ".join([*reasons(table), *(_sentence(name, firm.loc[name]) for name in names)])
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -60,7 +67,7 @@ def as_text(table: pd.DataFrame) -> str:
         rows.append((row["label"], estimate(row), span(row), "prior-driven" * int(row["prior_driven"])))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, *filter(None, [table.loc["divided_share", "note"]])])
+    return "\n".join([*lines, *reasons(table)])
 
 
 def _sentence(name: str, row: pd.Series) -> str:

@@ -41,6 +41,8 @@ def find_conflicts(posterior: Posterior, base: LogDraws) -> pd.DataFrame:
     in_tail &= ~_at_a_bound(base, prior, shift)
     vanishes = names.str.contains(_MAY_VANISH) & (shift < 0) & (logarithm(prior).std(axis=0) > _TIGHT)
     in_tail &= ~vanishes
+    if posterior.held_back:  # a later egress then only agrees with the prior that none leave
+        in_tail &= ~names.str.startswith("egress_")
     stated = names.isin(posterior.parameters().indexes["parameter"]) | names.map(family).isin(_STATED_IN_HOURS)
     net = posterior.spec.network  # what a timer replaces has no prior of its own
     stated &= ~names.isin(["gamma[0]", "delta[0]"] * net.onset_timer + ["death_wave_half_life"] * net.death_timer)

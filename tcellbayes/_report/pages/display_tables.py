@@ -43,8 +43,7 @@ def findings(tables: Tables) -> list[str | Text | Table]:
         "prior_driven": table["prior_driven"],
     }
     doubt = Text("These findings may be wrong: see the verdict.", "The model MISSES the data.", "bad")
-    notes = filter(None, [table.loc["divided_share", "note"]])
-    return [*[doubt] * (not tables.posterior.verdict.fits), *map(str, notes), Table(like(table, columns))]
+    return [*[doubt] * (not tables.posterior.verdict.fits), *sentences.reasons(table), Table(like(table, columns))]
 
 
 def meanings(tables: Tables) -> list[str | Text | Table]:
