@@ -47,8 +47,11 @@ def write_joint(results: Results, path: str | os.PathLike[str]) -> Path:
         *display_tables.checks(verdict, verdict.determined),
         *(Text(notice, tone="small") for notice in verdict.notices),
     ]
+    doubt = [Text("These effects may be wrong: see the verdict.", "The model MISSES some conditions.", "bad")]
     sections = [
-        Section("What each treatment changes", sentences, folded=len(sentences) > _MOST_OPEN),
+        Section(
+            "What each treatment changes", doubt * (not verdict.fits) + sentences, folded=len(sentences) > _MOST_OPEN
+        ),
         Section("Levers", [Picture(plots.levers(results), grades, "levers")]),
         Section("Verdict", checks),
         Section("Courses", [Picture(figure, COHORT, "courses") for figure in in_groups(curves, interval)]),
@@ -104,8 +107,8 @@ def _methods(results: Results) -> str:
     paired = " An animal's take, pace and recoveries were common to its populations." * spec.paired
     joint = (
         f"The {len(spec.names)} conditions were fitted together. They shared one baseline and the noise terms. The "
-        f"terms of {spec.matrices.formula.text} multiplied the levers {', '.join(spec.levers)}, under priors "
-        f"that have long tails and shrink towards no effect, and each condition had small departures of its own."
+        f"terms of the formula “{spec.matrices.formula.text}” multiplied the levers {', '.join(spec.levers)}, "
+        "under priors that have long tails and shrink towards no effect. Each condition also departed a little."
         f"{shared}{plate}{paired} For each condition:"
     )
     words = process_and_likelihood(spec.reference)[:-1]
