@@ -1,7 +1,7 @@
 """Does a culture differ from itself? `timed` is fitted to a real series' odd and even harvests, which are compared."""
 
-import pandas as pd
-from common import all_series, parser, show, workers
+from common import kept_rows, parser, show
+from cultures import series
 
 import tcellbayes as tb
 
@@ -18,12 +18,8 @@ def split(data: tb.Experiment, sampling: dict[str, int]) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    arguments = parser(__doc__, many=True)
-    arguments.add_argument("--first", type=int, metavar="N", help="only the first N series")
-    args = arguments.parse_args()
-    with workers() as pool:
-        series = list(all_series(args.data).items())[: args.first]
-        jobs = {name: pool.submit(split, data, args.quick) for name, data in series}
-        table = pd.DataFrame.from_dict({name: job.result() for name, job in jobs.items()}, orient="index")
-    table.loc["all"] = table.sum()
+    args = parser(__doc__, many=True, kept=True).parse_args()
+    real = {name: x for name, x in series(args.data).items() if x[0].startswith("real")}
+    table = kept_rows(split, {name: (data, args.quick) for name, (_, data) in real.items()}, args)
+    table = table.assign(series=1).groupby(lambda name: real[name][0]).sum()
     show("95% intervals of the differences", table.assign(share=table["excluding_zero"] / table["intervals"]))

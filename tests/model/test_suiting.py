@@ -43,6 +43,18 @@ def test_a_resting_culture_is_all_nonresponders_unless_a_prior_says_otherwise(ti
     assert not tb.Model(timed_data, **model.settings)._spec.resting
 
 
+@pytest.mark.parametrize(
+    ("replicates", "stated", "narrowed"),
+    [(1, {}, True), (2, {}, False), (1, {"priors": {"noise_pace": [0.05, 0.3]}}, False), (1, {"format": 2}, False)],
+)
+def test_without_replicates_pace_is_left_to_the_harvests(timed_theta, replicates, stated, narrowed, tmp_path, caplog):
+    (file := tmp_path / "model.toml").write_text(f"format = {stated.get('format', 3)}")
+    data = tb.simulate(timed_theta, [0, 48, 72], replicates, seed=1)
+    model = tb.Model(data, file, priors=stated.get("priors", {}))
+    pace = model.sample_prior(200, seed=0)["prior"]["noise"].sel(noise_term="noise_pace")
+    assert (float(pace.max()) < 0.05) == narrowed == ("No harvest has replicates" in caplog.text)
+
+
 def test_the_pool_is_on_only_where_organs_hold_undivided_cells(data, transfer_theta):
     assert tb.Model(data, "in_vivo").settings["naive_pool"] is False
     spec = tb.Model(tb.simulate(transfer_theta, [0, 48, 72], 2, 3e4, seed=1), "in_vivo")._spec
