@@ -17,7 +17,7 @@ from tcellbayes._posterior.adequacy import misses
 from tcellbayes._posterior.marks import marks
 from tcellbayes._posterior.reweighting import POWERS, flat, reweighting, total
 from tcellbayes._posterior.summary import Interval
-from tcellbayes._posterior.verdict import Verdict, describe_changes, describe_convergence
+from tcellbayes._posterior.verdict import Verdict, describe_changes, describe_convergence, with_and
 from tcellbayes._process.levers import LEVERS
 from tcellbayes._quantities.findings import findings_of
 from tcellbayes._quantities.sentences import enumerated
@@ -91,13 +91,13 @@ class Results:
             firm, parts = rows[rows["prior_driven"] == 0], []
             for grade, adverb in ((CLEAR, ""), (LIKELY, "probably ")):
                 if clauses := [_clause(row, ":" in str(term)) for _, row in firm[firm["evidence"] == grade].iterrows()]:
-                    parts.append(f"It {adverb}{_with_and(clauses)}.")
+                    parts.append(f"It {adverb}{with_and(clauses)}.")
             if ":" in str(term) and not parts:
                 parts.append("There is no evidence against their adding up.")
             if len(rest := firm[firm["evidence"] == NO_EVIDENCE]):
-                most = np.maximum(rest["ratio_upper"], 1 / rest["ratio_lower"]) - 1
-                limits = [f"{LABELS[x].lower()} by more than {y:.0%}" for x, y in zip(rest["lever"], most, strict=True)]
-                parts.append(f"It does not change {_with_and(limits, 'or')}.")
+                most = np.maximum(rest["ratio_upper"], 1 / rest["ratio_lower"])
+                limits = list(map(_limit, rest["lever"], most))
+                parts.append(f"It does not change {with_and(limits, 'or')}.")
             if len(driven := rows[rows["prior_driven"] == 1]):
                 parts.append(f"The data say little of: {enumerated(LABELS[x] for x in driven['lever'])}.")
             yield wording.Sentence(f"{rows['compares'].iloc[0]}.", " ".join(parts))
@@ -151,10 +151,12 @@ class Results:
 
 
 def _clause(row: pd.Series, interaction: bool) -> str:
-    size = f"{row['ratio']:.3g}-fold ({row['ratio_lower']:.3g} to {row['ratio_upper']:.3g})"
-    lever = LEVERS[row["lever"]]
-    return f"{lever.below if row['ratio'] < 1 else lever.above} {'a further ' * interaction}{size}"
+    lever, further = LEVERS[row["lever"]], "further " * interaction
+    ratio, lower, upper = (f"{row[name]:#.3g}" for name in ("ratio", "ratio_lower", "ratio_upper"))
+    if row["ratio"] < 1:
+        return f"{lever.below} by a {further}factor of {ratio} ({lower} to {upper})"
+    return f"{lever.above} {'a ' * interaction}{further}{ratio}-fold ({lower} to {upper})"
 
 
-def _with_and(items: list[str], word: str = "and") -> str:
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def _limit(lever: str, factor: float) -> str:
+    return f"{LABELS[lever].lower()} " + (f"by more than {factor - 1:.0%}" if factor < 2 else f"over {factor:.1f}-fold")

@@ -18,7 +18,6 @@ class Convergence:
     """The worst of each diagnostic over all parameters. R-hat is NaN with one chain."""
 
     r_hat: float
-    r_hat_of: str
     ess_bulk: float
     ess_tail: float
     divergent: float  # a fraction of the draws
@@ -56,9 +55,8 @@ def _diagnosed(content: bytes, chains: int) -> tuple[float, float, float]:
 
 def convergence(draws: xr.DataArray, diverging: np.ndarray) -> Convergence:
     table = chain_diagnostics(draws)
-    worst = str(table["r_hat"].fillna(0).idxmax())
     ess = table[["ess_bulk", "ess_tail"]].min().fillna(0)
-    return Convergence(float(table["r_hat"].max()), worst, ess["ess_bulk"], ess["ess_tail"], float(diverging.mean()))
+    return Convergence(float(table["r_hat"].max()), ess["ess_bulk"], ess["ess_tail"], float(diverging.mean()))
 
 
 def worst_r_hat(points: np.ndarray) -> float:

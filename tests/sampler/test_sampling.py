@@ -143,7 +143,7 @@ def test_a_run_that_needs_many_draws_keeps_a_thinned_set(model, monkeypatch):
 
     def slow_to_mix(draws, diverging):
         seen.append((draws.sizes["draw"], diverging.shape[1]))
-        return Convergence(1.0, "", 500 if len(seen) > 2 else 200, 500, 0.0)
+        return Convergence(1.0, 500 if len(seen) > 2 else 200, 500, 0.0)
 
     monkeypatch.setattr(sampling, "convergence", slow_to_mix)
     monkeypatch.setattr(sampling, "_MOST_KEPT", 800)
