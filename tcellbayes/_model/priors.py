@@ -191,8 +191,9 @@ def _shares(name: str, stated: Stated, dim: str, places: list[str]) -> Iterator[
 
 def _walk(name: str, family: str, last: int, settings: Settings) -> Iterator[Prior]:
     """A step to each later generation; or for a trend, one that serves them all."""
-    if settings.pooling in ("partial", "trend") and last >= 2:
-        generations = list(range(2, last + 1 if settings.pooling == "partial" else 3))
+    if settings.pooling not in ("none", "shared") and last >= 2:
+        walks = settings.pooling == "partial" or (settings.pooling, name) == ("mixed", "division")
+        generations = list(range(2, last + 1 if walks else 3))
         numbers = np.tile([0, settings.priors[f"{name}_spread"]], (len(generations), 1))
         yield Prior(f"{name}_steps", family, "Normal", numbers, {f"{name}_step_to": generations})
 

@@ -33,7 +33,7 @@ ESTIMATE = "estimate"
 _CHOICES = {
     "covariance": (*COVARIANCES, FAMILIES),
     "noise": (FULL, INDEPENDENT, NONE),
-    "pooling": ("none", "partial", "trend", "shared"),
+    "pooling": ("none", "partial", "mixed", "trend", "shared"),
     "engine": ("fast", "plain"),
 }
 _OR_A_WORD = {"outside": BY_ORGAN, "totals": "auto", "naive_pool": "auto"}  # switches with a third value

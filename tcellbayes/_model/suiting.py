@@ -23,6 +23,7 @@ _SPILT = {1: 0.05, 2: 0.005}  # from each of these generations on, the share of 
 RESTING_PRIORS = validated({"nonresponder_odds": [1e4, 1e7]})
 _BLOCKED_PRIORS = validated({"m": [1, 1e6]})
 _SAME_PACE = validated({PACE: [0.002, 0.01]})
+_PLATING_OVER, _QUICK_LOSS = 60, validated({"plating_half_life": [4, 6]})  # hours
 _USUAL_M = validated({"m": [0.5, 2]})["m"]  # that of the preset in_vivo
 
 
@@ -64,8 +65,9 @@ def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[State
     """Where the model has several ways to say what these data show: priors that leave one, and a notice.
 
     Cells that never respond, an onset after the last harvest and a stop before the onset all give no division. A
-    sampler would wander between the three, so only the first is kept. It is the same with m and a late egress, and
-    with a lone sample's pace and the error of its harvest's profile.
+    sampler would wander between the three, so only the first is kept. It is the same with m and a late egress;
+    with a lone sample's pace and the error of its harvest's profile; and with late starters and the last of a vast
+    loss at plating.
     """
     alone = len(samples.harvest_of) == len(samples.harvests)
     usual_pace = settings.priors.get(PACE, ())[:2] == DEFAULT_RANGES[PACE] and PACE not in settings.fixed
@@ -74,6 +76,17 @@ def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[State
             _SAME_PACE,
             "No harvest has replicates, so differences in pace count as errors of the harvests. State a prior on "
             f"{PACE} to allow for them apart.",
+        )
+    late = samples.harvests[0] >= _PLATING_OVER and "plating_half_life" not in settings.fixed
+    if (
+        late
+        and settings.plating_loss
+        and settings.priors["plating_half_life"][:2] == DEFAULT_RANGES["plating_half_life"]
+    ):
+        yield (
+            _QUICK_LOSS,
+            f"The first harvest is at {samples.harvests[0]:g} h, so any loss at plating is taken to be over by then. "
+            "State a prior on plating_half_life to allow for a slower one.",
         )
     usual = [ranges["nonresponder_odds"] for ranges in (DEFAULT_RANGES, RANGES_WITH_ORGANS)]
     free = settings.nonresponders and "nonresponder_odds" not in settings.fixed

@@ -19,6 +19,7 @@ from tcellbayes._posterior.diagnostics import chain_diagnostics
 POWERS = (0.5, 2.0)
 LARGE_SHIFT = 1.0  # posterior standard deviations
 LARGE_RATIO = 1.25  # doubling a prior narrows the interval this much if it supplies over half the precision
+TIGHT = 0.1  # on the log scale. An interval that stays within about 20% is the work of the data, however it changes
 ERRORS = 2.0  # a movement counts only by as much as it exceeds this many Monte Carlo errors
 _FRACTIONS = (1, 2, 4, 8)  # where the whole change of power cannot be reweighted, this part of it is extrapolated
 _FEWEST_DRAWS = 100
@@ -120,7 +121,9 @@ class LogDraws:
     def _movement(self, moments: np.ndarray, variances: np.ndarray) -> pd.DataFrame:
         (shift, width), (shift_error, width_error) = np.where(np.ptp(self.logs, axis=0), moments, 0), np.sqrt(variances)
         columns = {"shift": shift, "shift_mcse": shift_error, "width_ratio": np.exp(width), "width_mcse": width_error}
-        return pd.DataFrame(columns, self.names).mask(np.isnan(variances[0])[:, None].repeat(4, axis=1))
+        shares = (self.values <= 1).all(axis=0)  # are tight only if their odds are
+        columns["widest"] = (self.logs - shares * logarithm(1 - self.values)).std(axis=0) * np.exp(width.clip(0))
+        return pd.DataFrame(columns, self.names).mask(np.isnan(variances[0])[:, None].repeat(5, axis=1))
 
 
 def shifted(movement: pd.DataFrame) -> pd.Series:
@@ -133,7 +136,7 @@ def excess(movement: pd.DataFrame, large_ratio: float = LARGE_RATIO) -> pd.Serie
     shift = (movement["shift"].abs() - ERRORS * movement["shift_mcse"]) / LARGE_SHIFT
     with np.errstate(divide="ignore"):
         width = (np.abs(np.log(movement["width_ratio"])) - ERRORS * movement["width_mcse"]) / np.log(large_ratio)
-    return np.maximum(shift, width)
+    return np.maximum(shift, width.mask(movement["widest"] < TIGHT, width.clip(upper=0)))
 
 
 def _moments(scores: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

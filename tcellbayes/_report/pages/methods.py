@@ -19,6 +19,7 @@ _NOISE = {
 _POOLING = {
     "none": "Each generation had its own probabilities.",
     "partial": "The probabilities of divided generations were tied by a random walk on the logit scale.",
+    "mixed": "Over the divided generations, the logit of division followed a random walk, and the others a trend.",
     "trend": "The probabilities of divided generations followed a linear trend on the logit scale.",
     "shared": "All divided generations shared their probabilities.",
 }
