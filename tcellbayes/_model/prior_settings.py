@@ -20,7 +20,7 @@ DEFAULT_RANGES = {
 }
 # Real series of one compartment show both odds. Of several organs nothing is known, so there they may vanish.
 RANGES_WITH_ORGANS = {"destiny_odds": [0.001, 100], "nonresponder_odds": [1e-4, 0.5]}
-# Under partial pooling or a trend, the standard deviation of the change in logit from one generation to the next.
+# Under a walk or a trend, the standard deviation of the change in logit from one generation to the next.
 DEFAULT_SPREADS = {"division_spread": 0.5, "death_spread": 0.5, "m_spread": 0.5}
 DEFAULT_SPREADS["organ_spread"] = 0.5  # and that of an organ's log ratios around those outside the source in general
 HOURS = ("first_division_hours", "division_hours", "death_half_life")

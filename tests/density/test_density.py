@@ -32,7 +32,7 @@ options = st.fixed_dictionaries(
         "phases": st.sampled_from([1, 3]),
         "outside": st.sampled_from([False, True, "by_organ"]),
         "transit": st.sampled_from([4, 8, "estimate"]),
-        "pooling": st.sampled_from(["none", "partial", "trend", "shared"]),
+        "pooling": st.sampled_from(["none", "partial", "mixed", "trend", "shared"]),
         "covariance": st.sampled_from(["exact", "paper", "families", "families"]),
         "initial_cells": st.sampled_from([1e4, "estimate"]),
         "priors": st.sampled_from([{}, {"fates": [1, 1, 60]}, *[{"death_half_life": [20, 200]}] * 2]),

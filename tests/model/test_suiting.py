@@ -55,6 +55,15 @@ def test_without_replicates_pace_is_left_to_the_harvests(timed_theta, replicates
     assert (float(pace.max()) < 0.05) == narrowed == ("No harvest has replicates" in caplog.text)
 
 
+@pytest.mark.parametrize(
+    ("first", "priors", "quick"), [(72, {}, True), (48, {}, False), (72, {"plating_half_life": [8, 12]}, False)]
+)
+def test_a_loss_at_plating_is_over_before_a_late_first_harvest(timed_theta, first, priors, quick, caplog):
+    model = tb.Model(tb.simulate(timed_theta, [first, 96], 2, seed=1), "timed", priors=priors)
+    half_life = model.sample_prior(200, seed=0)["prior"]["timing"].sel(timing_term="plating_half_life")
+    assert (float(half_life.median()) < 6) == quick == ("taken to be over" in caplog.text)
+
+
 def test_the_pool_is_on_only_where_organs_hold_undivided_cells(data, transfer_theta):
     assert tb.Model(data, "in_vivo").settings["naive_pool"] is False
     spec = tb.Model(tb.simulate(transfer_theta, [0, 48, 72], 2, 3e4, seed=1), "in_vivo")._spec

@@ -70,7 +70,7 @@ def test_methods_describe_the_model_that_was_fitted(fit, timed_fit):
     for phrase in ("4 h step", "draining, spleen and iliac", "transit", "rests on the prior"):
         assert phrase in network
         assert phrase not in timed
-    for phrase in ("2 h step", "plating", "8 phases", "onset", "linear trend", "log-normal likelihood"):
+    for phrase in ("2 h step", "plating", "8 phases", "onset", "random walk", "log-normal likelihood"):
         assert phrase in timed
         assert phrase not in network
 

@@ -54,7 +54,7 @@ def test_a_flat_prior_moves_nothing():
 def test_monte_carlo_errors_are_the_scatter_between_runs():
     rng = np.random.default_rng(1)
     runs = [sample_of(rng.normal(size=200)).refitted(sample_of(rng.normal(size=200))) for _ in range(150)]
-    shift, shift_error, ratio, ratio_error = np.concatenate(runs).T
+    shift, shift_error, ratio, ratio_error, _ = np.concatenate(runs).T
     assert shift.std() == pytest.approx(shift_error.mean(), rel=0.2)
     assert np.log(ratio).std() == pytest.approx(ratio_error.mean(), rel=0.2)
 
@@ -64,3 +64,11 @@ def test_a_shift_within_monte_carlo_error_does_not_count():
     few, many = (rng.normal(size=n) for n in (40, 4000))
     excesses = [excess(sample_of(x).refitted(sample_of(x + 1.2 * x.std())), 1.5) for x in (few, many)]
     assert excesses[0].item() < 1 < excesses[1].item()
+
+
+@pytest.mark.parametrize(("centre", "spread", "moves"), [(3.5, 0.02, False), (3.5, 0.2, True), (-0.1, 0.01, True)])
+def test_a_change_of_width_counts_unless_the_interval_stays_tight(centre, spread, moves):
+    """The last is a share of 0.9, whose odds are loose although its logarithm is not."""
+    scores = np.random.default_rng(3).normal(size=4000)
+    movement = sample_of(centre + spread * scores).refitted(sample_of(centre + 2 * spread * scores))
+    assert (excess(movement, 1.5).item() > 1) == moves

@@ -80,7 +80,7 @@ def _method(study: SensitivityStudy) -> list[str | Table]:
         f"(prior^2); the largest Pareto k is {study.verdicts['pareto_k'].max():.2f}.{refits} A quantity moves with the "
         f"prior if its logarithm shifts by over {reweighting.LARGE_SHIFT:g} posterior standard deviation, or its width "
         f"changes by over {reweighting.LARGE_RATIO:g} times ({LARGE_RATIO:g} in a refit), beyond "
-        f"{reweighting.ERRORS:g} Monte Carlo errors."
+        f"{reweighting.ERRORS:g} Monte Carlo errors. The width of an interval that stays tight does not count."
     )
     changes = pd.DataFrame({"Refit": list(study.refits), "Priors": ["; ".join(x) for x in study.refits.values()]})
     tables = [Table(changes, "The priors that each refit changed.")] if study.refits else []
