@@ -45,8 +45,8 @@ def _levers(fit: Any) -> dict[str, str]:
 def plate(data: Path) -> Study:
     cells, design = data / "simulated" / "plate.csv", data / "simulated" / "plate_design.csv"
     fit = sampled(tb.JointModel(cells, design=design, formula="C(A) * C(B)"))
-    errors = fit.levers().set_index(["lever", "term"])["ratio"] / pd.Series(PLATE) - 1
-    return fit, {"largest error": errors.abs().max()} | _levers(fit)
+    ratios = fit.levers().set_index(["lever", "term"])["ratio"]
+    return fit, {"largest error": max(abs(ratios[row] / true - 1) for row, true in PLATE.items())} | _levers(fit)
 
 
 def combinations(data: Path) -> Study:

@@ -106,6 +106,13 @@ def test_what_cannot_be_fitted_together_is_named(plate, data):
             tb.JointModel(table, "timed", **keywords)
 
 
+def test_timed_gets_a_trend_unless_pooling_is_stated(plate):
+    usual, own = (tb.JointModel(plate, **x)._spec.settings for x in ({"priors": {"m": [1, 9]}}, {"pooling": "mixed"}))
+    assert (usual.pooling, own.pooling) == ("trend", "mixed")
+    assert usual.priors["division_spread"] < own.priors["division_spread"]
+    assert usual.priors["m"] != own.priors["m"]
+
+
 def test_pairing_is_suggested_and_not_assumed(data, caplog):
     assert tb.JointModel(together(WT=data, KO=data), "network")._spec.pairs is None
     assert "--paired" in caplog.text
