@@ -56,7 +56,12 @@ class JointSpecification:
         counted = [member.initial_cells for member in self.members.values() if member.initial_cells]
         self._usual_start = float(np.exp(np.mean(np.log(counted)))) if counted else None
         noise = [name for name in BY_NAME if name in terms or name in settings.fixed]
-        self.baseline = free_variables(self.network, first.settings, noise, None if counted else "initial_cells")
+        # The priors are common, so only what every condition settles can change them.
+        everywhere = (x for x in first.settled.values() if all(x in y.settled.values() for y in self.members.values()))
+        self._settled = [x for x in everywhere if x is not RESTING_PRIORS]
+        priors = first.settings.priors | {name: x for new in self._settled for name, x in new.items()}
+        stated = replace(first.settings, priors=priors)
+        self.baseline = free_variables(self.network, stated, noise, None if counted else "initial_cells")
         scalars = [*terms, *settings.fixed]
         levers.require_levers(self.network, scalars, share)
         self.share = list(share)
@@ -162,7 +167,8 @@ class JointSpecification:
             )
         said: dict[str, list[str]] = {}
         for name, member in self.members.items():
-            for notice in member.notices:
+            unused = [x for x, new in member.settled.items() if new not in (RESTING_PRIORS, *self._settled)]
+            for notice in (x for x in member.notices if x not in unused):
                 said.setdefault(notice, []).append(name)
         return notices + [x if who == self.names else f"{listing(who)}: {x}" for x, who in said.items()]
 

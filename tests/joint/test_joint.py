@@ -107,10 +107,18 @@ def test_what_cannot_be_fitted_together_is_named(plate, data):
 
 
 def test_timed_gets_a_trend_unless_pooling_is_stated(plate):
-    usual, own = (tb.JointModel(plate, **x)._spec.settings for x in ({"priors": {"m": [1, 9]}}, {"pooling": "mixed"}))
+    stated = {"priors": {"onset_median": [25, 45]}}, {"pooling": "mixed"}
+    usual, own = (tb.JointModel(plate, **x)._spec.settings for x in stated)
     assert (usual.pooling, own.pooling) == ("trend", "mixed")
     assert usual.priors["division_spread"] < own.priors["division_spread"]
-    assert usual.priors["m"] != own.priors["m"]
+    assert usual.priors["onset_median"][:2] == [25, 45]
+
+
+@pytest.mark.parametrize("alone", [["A"], list(DESIGN["condition"])])
+def test_a_common_prior_follows_the_data_only_where_all_conditions_agree(plate, alone, caplog):
+    model = tb.JointModel(plate[(plate["replicate"] == "1") | ~plate["condition"].isin(alone)])
+    assert ("No harvest has replicates" in caplog.text) == ("0.002 and 0.01" in repr(model)) == (len(alone) > 1)
+    assert "taken to be over" not in caplog.text
 
 
 def test_pairing_is_suggested_and_not_assumed(data, caplog):
