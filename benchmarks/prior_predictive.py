@@ -12,7 +12,7 @@ from tcellbayes._process.cycles import cycle_hours
 DRAWS = 4000
 
 if __name__ == "__main__":
-    design, rng = tb.simulate(EXAMPLE, [72], seed=0), np.random.default_rng(0)
+    design, rng = tb.simulate(EXAMPLE, [48, 72], 2, seed=0), np.random.default_rng(0)
     for preset in ("network", "timed"):
         spec = tb.Model(design, preset, initial_cells=1)._spec
         network, values = spec.network, spec.values({prior.name: prior.draw(DRAWS, rng) for prior in spec.priors})

@@ -46,7 +46,8 @@ def test_the_ratio_and_a_stated_recovery_give_the_true_values(slower_outside, tm
 
 
 def test_without_organs_in_vivo_is_timed_and_says_so(timed_data, caplog):
-    assert repr(tb.Model(timed_data, "in_vivo")) == repr(tb.Model(timed_data, "timed", step=4, phases=6))
+    same = {"step": 4, "phases": 6, "pooling": "trend", "priors": {"division_spread": 0.08}}
+    assert repr(tb.Model(timed_data, "in_vivo")) == repr(tb.Model(timed_data, "timed", **same))
     assert "no organs" in caplog.text
 
 

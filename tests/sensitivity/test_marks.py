@@ -73,7 +73,10 @@ def test_that_nothing_divides_survives_a_prior_that_moves_its_logarithm():
 
 @pytest.mark.parametrize(("tilt", "only_width"), [(lambda z: -0.45 * z**2, True), (lambda z: 2 * z, False)])
 def test_the_words_tell_a_change_of_width_from_a_shift(tilt, only_width):
-    fit = scaled_along(moved(settled=True), "first_division_time", tilt)
+    loose = moved(settled=True)  # the width of a tight interval would not count
+    timing = loose._posterior.idata["posterior/timing"]
+    timing.loc[..., "onset_median"] *= np.random.default_rng(0).lognormal(0, 0.2, timing.shape[:2])
+    fit = scaled_along(loose, "first_division_time", tilt)
     assert "time of first division" in clause(fit.verdict.determined, "Mostly the prior determines")
     assert ("time of first division" in clause(fit.verdict.determined, "hardly the median, of")) == only_width
     sentence = re.search("Time of first division is prior-driven.*", repr(tb.sensitivity(fit)))[0]
