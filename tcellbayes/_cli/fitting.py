@@ -53,7 +53,7 @@ def _demo(args: argparse.Namespace) -> None:
     from tcellbayes._model.parameter_files import TRANSFER
 
     noise = {"noise_total": 0.25, "noise_recovery": 0.2, "noise_pace": 0.08, "noise_cv": 0.05, "noise_counting": 5}
-    data = tb.simulate(TRANSFER, [0, 48, 72, 96, 120, 168], 4, _DEMO_CELLS, seed=1, **noise)
+    data = tb.simulate(TRANSFER, [0, 48, 60, 72, 96], 4, _DEMO_CELLS, seed=1, **noise)
     folder = _output_folder(args)
     counts = write_table(data.to_frame(), folder / "simulated.csv")
     log.info(f"Fitting a simulated adoptive transfer, which is in {counts}.")

@@ -152,7 +152,7 @@ class Results:
 
 def _clause(row: pd.Series, interaction: bool) -> str:
     lever, further = LEVERS[row["lever"]], "further " * interaction
-    ratio, lower, upper = (f"{row[name]:#.3g}" for name in ("ratio", "ratio_lower", "ratio_upper"))
+    ratio, lower, upper = (f"{row[name]:#.3g}".rstrip(".") for name in ("ratio", "ratio_lower", "ratio_upper"))
     if row["ratio"] < 1:
         return f"{lever.below} by a {further}factor of {ratio} ({lower} to {upper})"
     return f"{lever.above} {'a ' * interaction}{further}{ratio}-fold ({lower} to {upper})"
