@@ -46,7 +46,7 @@ def test_the_ratio_and_a_stated_recovery_give_the_true_values(slower_outside, tm
 
 
 def test_without_organs_in_vivo_is_timed_and_says_so(timed_data, caplog):
-    same = {"step": 4, "phases": 6, "pooling": "trend", "priors": {"division_spread": 0.08}}
+    same = {"step": 4, "phases": 6, "pooling": "trend", "priors": {"division_spread": 0.08, "death_spread": 0.02}}
     assert repr(tb.Model(timed_data, "in_vivo")) == repr(tb.Model(timed_data, "timed", **same))
     assert "no organs" in caplog.text
 
