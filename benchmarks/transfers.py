@@ -8,9 +8,7 @@ from simulators import transfers
 
 import tcellbayes as tb
 
-# Each finding, and the truth that it is held against.
-SCORED = {name: name for name in ("first_division_time", "departure_time", "divided_share")}
-SCORED["later_division_time"] = "source_division_time"
+SCORED = ["first_division_time", "departure_time", "divided_share", "later_division_time"]
 
 
 def measure(seed: int, sampling: dict[str, int]) -> dict[str, Any]:
@@ -18,9 +16,9 @@ def measure(seed: int, sampling: dict[str, int]) -> dict[str, Any]:
     fit = tb.Model(transfers.simulate(settings, seed), "in_vivo").sample(seed=1, cores=1, progress=False, **sampling)
     row = {"seconds": time.process_time() - began, "converged": fit.converged, "fits": fit.verdict.fits}
     findings, truth = fit.findings(0.9), transfers.truth(settings).iloc[0]
-    for name, true in SCORED.items():
-        row[name] = findings.loc[name, "lower"] <= truth[true] <= findings.loc[name, "upper"]
-        row[f"{name}, error"] = abs(findings.loc[name, "median"] / truth[true] - 1)
+    for name in SCORED:
+        row[name] = findings.loc[name, "lower"] <= truth[name] <= findings.loc[name, "upper"]
+        row[f"{name}, error"] = abs(findings.loc[name, "median"] / truth[name] - 1)
     return row
 
 
@@ -30,4 +28,4 @@ if __name__ == "__main__":
     args = arguments.parse_args()
     table = kept_rows(measure, {str(seed): (seed, args.quick) for seed in range(args.experiments)}, args).astype(float)
     show(f"{len(table)} transfers", table.agg(["mean", "max"]).T)
-    print(f"\n90% intervals that hold: {table[list(SCORED)].mean(axis=None):.1%}")
+    print(f"\n90% intervals that hold: {table[SCORED].mean(axis=None):.1%}")
