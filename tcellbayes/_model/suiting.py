@@ -70,32 +70,20 @@ def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[State
     loss at plating.
     """
     alone = len(samples.harvest_of) == len(samples.harvests)
-    usual_pace = settings.priors.get(PACE, ())[:2] == DEFAULT_RANGES[PACE] and PACE not in settings.fixed
-    if alone and usual_pace and settings.bounded_noise and settings.noise == FULL:
+    if alone and settings.bounded_noise and settings.noise == FULL and _left_open(settings, PACE):
         yield (
             _SAME_PACE,
             "No harvest has replicates, so differences in pace count as errors of the harvests. State a prior on "
             f"{PACE} to allow for them apart.",
         )
-    late = samples.harvests[0] >= _PLATING_OVER and "plating_half_life" not in settings.fixed
-    if (
-        late
-        and settings.plating_loss
-        and settings.priors["plating_half_life"][:2] == DEFAULT_RANGES["plating_half_life"]
-    ):
+    if samples.harvests[0] >= _PLATING_OVER and settings.plating_loss and _left_open(settings, "plating_half_life"):
         yield (
             _QUICK_LOSS,
             f"The first harvest is at {samples.harvests[0]:g} h, so any loss at plating is taken to be over by then. "
             "State a prior on plating_half_life to allow for a slower one.",
         )
-    usual = [ranges["nonresponder_odds"] for ranges in (DEFAULT_RANGES, RANGES_WITH_ORGANS)]
-    free = settings.nonresponders and "nonresponder_odds" not in settings.fixed
-    if (
-        settings.onset_timer
-        and free
-        and settings.priors["nonresponder_odds"][:2] in usual
-        and _undivided(samples, samples.organ >= 0)
-    ):
+    free = settings.onset_timer and settings.nonresponders and _left_open(settings, "nonresponder_odds")
+    if free and _undivided(samples, samples.organ >= 0):
         yield (
             RESTING_PRIORS,
             (
@@ -111,6 +99,12 @@ def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[State
                 "that they would have left later."
             ),
         )
+
+
+def _left_open(settings: Settings, name: str) -> bool:
+    """Whether the user has neither fixed it nor stated a prior on it."""
+    usual = DEFAULT_RANGES[name], RANGES_WITH_ORGANS.get(name)
+    return name not in settings.fixed and settings.priors.get(name, ())[:2] in usual
 
 
 def _undivided(samples: Samples, bins: np.ndarray) -> bool:
