@@ -3,22 +3,25 @@
 import time
 from typing import Any
 
+import pandas as pd
 from common import kept_rows, parser, show
 from simulators import transfers
 
 import tcellbayes as tb
 
-SCORED = ["first_division_time", "departure_time", "divided_share", "later_division_time"]
+# Each estimate, and its truth. Cells spend their second cycle in the node.
+SCORED = {name: name for name in ("first_division_time", "departure_time", "divided_share", "later_division_time")}
+SCORED["division_hours[2]"] = "source_division_time"
 
 
 def measure(seed: int, sampling: dict[str, int]) -> dict[str, Any]:
     settings, began = transfers.varied(seed), time.process_time()
     fit = tb.Model(transfers.simulate(settings, seed), "in_vivo").sample(seed=1, cores=1, progress=False, **sampling)
     row = {"seconds": time.process_time() - began, "converged": fit.converged, "fits": fit.verdict.fits}
-    findings, truth = fit.findings(0.9), transfers.truth(settings).iloc[0]
-    for name in SCORED:
-        row[name] = findings.loc[name, "lower"] <= truth[name] <= findings.loc[name, "upper"]
-        row[f"{name}, error"] = abs(findings.loc[name, "median"] / truth[name] - 1)
+    found, truth = pd.concat([fit.findings(0.9), fit.derived(0.9)]), transfers.truth(settings).iloc[0]
+    for name, true in SCORED.items():
+        row[name] = found.loc[name, "lower"] <= truth[true] <= found.loc[name, "upper"]
+        row[f"{name}, error"] = abs(found.loc[name, "median"] / truth[true] - 1)
     return row
 
 
@@ -28,4 +31,4 @@ if __name__ == "__main__":
     args = arguments.parse_args()
     table = kept_rows(measure, {str(seed): (seed, args.quick) for seed in range(args.experiments)}, args).astype(float)
     show(f"{len(table)} transfers", table.agg(["mean", "max"]).T)
-    print(f"\n90% intervals that hold: {table[SCORED].mean(axis=None):.1%}")
+    print(f"\n90% intervals that hold: {table[list(SCORED)].mean(axis=None):.1%}")

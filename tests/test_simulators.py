@@ -36,3 +36,10 @@ def test_no_divided_cell_leaves_a_blocked_node():
     table = transfers.simulate(replace(transfers.BLOCKED, harvests=(72,), mice=1, cells=3000), 1)
     away = table.query("compartment != 'draining' and generation > 0").groupby("condition")["count"].sum()
     assert away["egress blocked"] == 0 < away["untreated"]
+
+
+def test_no_cell_divides_after_its_stop_wherever_it_moves():
+    exact = {"first_division_spread": 0, "cycle_spread": 0, "stop_spread": 0, "pace_error": 0}
+    settings = transfers.Settings(holds={"early": 30}, stop=40, harvests=(96,), mice=1, cells=3000, **exact)
+    table = transfers.simulate(settings, 1)
+    assert table.query("count > 0")["generation"].max() == 2  # at 28 and 36 h after meeting antigen

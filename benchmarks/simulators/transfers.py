@@ -162,7 +162,7 @@ def _advance(settings: Settings, cells: _Cells, end: float, rng: np.random.Gener
     hour = np.minimum(np.minimum(division, move), end)
     divides, moves, place = hour == division, hour == move, cells.place.copy()
     place[moves] = _next_places(settings, hour[moves], rng)
-    left_to_do = cells.left_to_do - (hour - cells.hour) * speed
+    left_to_do = np.maximum(cells.left_to_do - (hour - cells.hour) * speed, 0)  # it runs out in a cell that stopped
     return cells._replace(hour=hour, place=place, generation=cells.generation + divides, left_to_do=left_to_do), divides
 
 
