@@ -15,7 +15,7 @@ from common import all_series, diagnostics, kept_rows, parser, show
 import tcellbayes as tb
 
 SCORED = ["divided_share", "first_division_time", "later_division_time", "death_time"]
-ALSO_TUNED_ON = ("marchingo2014, 1000", "marchingo2014, 5000", "hogan2013, F5")
+ALSO_TUNED_ON = ("marchingo2014, 1000", "marchingo2014, 5000", "hogan2013, F5", "culture 02")
 
 
 def series(data: Path) -> dict[str, tuple[str, tb.Experiment]]:

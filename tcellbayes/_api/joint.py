@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     import pymc as pm
     from matplotlib.figure import Figure
 
-_TREND = {"division_spread": 0.08}
 _STARTS = 3  # each climbs through all the conditions, which also leave it fewer ways to go wrong
 
 
@@ -68,9 +67,7 @@ class JointModel:
         paired: bool = False,
         **settings: Any,
     ) -> None:
-        chosen, data = load_settings(model, **settings), data if isinstance(data, Experiment) else read(data)
-        if model == "timed" and "pooling" not in settings:  # a walk shared by many conditions can have rival optima
-            chosen = chosen.updated({"pooling": "trend", "priors": _TREND | dict(settings.get("priors") or {})})
+        chosen, data = load_settings(model, True, **settings), data if isinstance(data, Experiment) else read(data)
         shared = [share] if isinstance(share, str) else list(share or ())
         self._spec = JointSpecification(data, chosen, design, formula, shared, check.switch("paired", paired))
         for notice in self._spec.notices:

@@ -6,7 +6,6 @@ from typing import Any
 
 from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._model.specification import Specification
-from tcellbayes._model.suiting import settled_priors
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.verdict import describe_changes, listed
 from tcellbayes._quantities.findings import are_findings
@@ -28,7 +27,7 @@ def other_families(spec: Specification, other: Specification) -> set[str]:
     non-responders is in a control.
     """
     specs = (spec, other)
-    narrowed = {name for s in specs for priors, _ in settled_priors(s.samples, s.settings) for name in priors}
+    narrowed = {name for s in specs for priors in s.settled.values() for name in priors}
     settled = {name for name in narrowed if spec.settings.priors.get(name) == other.settings.priors.get(name)}
     first, second = ({(p.family, name, text) for p in s.priors for name, text in p.describe()} for s in specs)
     in_both = {name for _, name, _ in first} & {name for _, name, _ in second}

@@ -36,6 +36,8 @@ _CHOICES = {
     "pooling": ("none", "partial", "mixed", "trend", "shared"),
     "engine": ("fast", "plain"),
 }
+# A walk that many conditions share can have rival optima.
+_JOINT_TIMED = {"pooling": "trend", "priors": {"division_spread": 0.08}}
 _OR_A_WORD = {"outside": BY_ORGAN, "totals": "auto", "naive_pool": "auto"}  # switches with a third value
 
 
@@ -161,14 +163,14 @@ class Settings:
         return replace(self, priors=prior_settings.merged(self.priors, prior_settings.validated(stated)), **changes)
 
 
-def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -> Settings:
-    """The settings of a preset or of a TOML file, with keywords on top."""
+def load_settings(model: str | os.PathLike[str] = "network", joint: bool = False, /, **overrides: Any) -> Settings:
+    """The settings of a preset or of a TOML file, with keywords on top. For a `joint` model, timed has a trend."""
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"The model is {model!r}; give the name of a preset or the path of a TOML file.")
     path = _preset_path(model) if isinstance(model, str) and model in PRESETS else Path(model)
     if not path.is_file():
         raise InputError(f"{model} is neither a preset nor a model file. {suggest(path.stem, PRESETS)}")
-    table = read_toml(path)
+    table, joint = read_toml(path), joint and overrides.get("pooling") is None
     try:
         if (version := check.whole("format", table.pop("format", FORMAT))) > FORMAT:
             raise InputError("This model file was written for a newer release; upgrade tcellbayes to read it.")
@@ -176,8 +178,9 @@ def load_settings(model: str | os.PathLike[str] = "network", **overrides: Any) -
         if (earlier := EARLIER.get(version, {}).get(named or "network")) is not None:
             base = Settings().updated(earlier)
         else:
-            base = Settings() if named is None and model in PRESETS else load_settings(named or "network")
-        settings = base.updated(table)
+            bare = named is None and model in PRESETS
+            base = Settings() if bare else load_settings(named or "network", joint and "pooling" not in table)
+        settings = base.updated(table).updated(_JOINT_TIMED if joint and model == "timed" else {})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     settings = settings.updated(overrides)

@@ -80,7 +80,7 @@ class Specification:
         noise = estimated_terms(settings.noise, [need for need, met in needs.items() if met])
         erring = settings.start_error and self.counted_in and "noise_harvest_total" in noise
         start = "initial_cells" if self.initial_cells is None else "start_error" if erring else None
-        self.settled = settled = {said: new for new, said in settled_priors(self.samples, self.settings)}
+        self.settled = settled = {said: new for new, said in settled_priors(data, self.samples, self.settings)}
         self.resting = RESTING_PRIORS in settled.values()
         stated = replace(self.settings, priors=priors | {k: x for new in settled.values() for k, x in new.items()})
         self.priors: Sequence[Prior] = free_variables(self.network, stated, noise, start)

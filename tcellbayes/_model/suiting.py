@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from tcellbayes._errors import InputError, suggest
 from tcellbayes._experiment.experiment import Experiment
 from tcellbayes._experiment.names import find_name
 from tcellbayes._model.prior_settings import DEFAULT_RANGES, HOURS, RANGES_WITH_ORGANS, Stated, validated
-from tcellbayes._model.settings import ESTIMATE, FOR_ORGANS, Settings
+from tcellbayes._model.settings import ESTIMATE, FOR_ORGANS, Settings, load_settings
 from tcellbayes._moments.plain import FAMILIES
 from tcellbayes._observation.samples import Samples
 from tcellbayes._observation.terms import FULL, PACE
@@ -24,7 +25,8 @@ RESTING_PRIORS = validated({"nonresponder_odds": [1e4, 1e7]})
 _BLOCKED_PRIORS = validated({"m": [1, 1e6]})
 _SAME_PACE = validated({PACE: [0.002, 0.01]})
 _PLATING_OVER, _QUICK_LOSS = 60, validated({"plating_half_life": [4, 6]})  # hours
-_USUAL_M = validated({"m": [0.5, 2]})["m"]  # that of the preset in_vivo
+_LEAST_SPILT = 0.002  # less is a few events; and none says only that time zero was given one gate
+_LATER_SPILL = (0.5, 3)  # over that at time zero, since peaks broaden
 
 
 def suited(data: Experiment, settings: Settings) -> tuple[Settings, list[str]]:
@@ -61,14 +63,20 @@ def suited(data: Experiment, settings: Settings) -> tuple[Settings, list[str]]:
     return replace(settings, recovery=_by_own_names(data, settings.recovery)), notices
 
 
-def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[Stated, str]]:
+def settled_priors(data: Experiment, samples: Samples, settings: Settings) -> Iterator[tuple[Stated, str]]:
     """Where the model has several ways to say what these data show: priors that leave one, and a notice.
 
     Cells that never respond, an onset after the last harvest and a stop before the onset all give no division. A
     sampler would wander between the three, so only the first is kept. It is the same with m and a late egress;
-    with a lone sample's pace and the error of its harvest's profile; and with late starters and the last of a vast
-    loss at plating.
+    with a lone sample's pace and the error of its harvest's profile; with late starters and the last of a vast
+    loss at plating; and with early dividers and spill.
     """
+    if settings.start_error and _left_open(settings, "noise_spill") and (spilt := _spilt_at_start(data)):
+        yield (
+            validated({"noise_spill": [spilt * factor for factor in _LATER_SPILL]}),
+            f"At time zero {spilt:.1%} of the cells lie in generation 1, so about that share is taken to spill into "
+            "the next gate. State a prior on noise_spill if they have another cause.",
+        )
     alone = len(samples.harvest_of) == len(samples.harvests)
     if alone and settings.bounded_noise and settings.noise == FULL and _left_open(settings, PACE):
         yield (
@@ -91,7 +99,7 @@ def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[State
                 "nonresponder_odds to allow for later division."
             ),
         )
-    elif settings.naive_pool and settings.priors["m"] == _USUAL_M and _undivided(samples, samples.organ > 0):
+    elif settings.naive_pool and settings.priors["m"] == _preset_priors()["m"] and _undivided(samples, samples.organ > 0):
         yield (
             _BLOCKED_PRIORS,
             (
@@ -103,8 +111,22 @@ def settled_priors(samples: Samples, settings: Settings) -> Iterator[tuple[State
 
 def _left_open(settings: Settings, name: str) -> bool:
     """Whether the user has neither fixed it nor stated a prior on it."""
-    usual = DEFAULT_RANGES[name], RANGES_WITH_ORGANS.get(name)
+    usual = DEFAULT_RANGES[name], RANGES_WITH_ORGANS.get(name), _preset_priors().get(name, [0, 0])[:2]
     return name not in settings.fixed and settings.priors.get(name, ())[:2] in usual
+
+
+@cache
+def _preset_priors() -> Stated:
+    """Those of in_vivo, and so of timed."""
+    return load_settings("in_vivo").priors
+
+
+def _spilt_at_start(data: Experiment) -> float:
+    """The share of generation 1 before any cell can have divided; 0 if it is no measure of spill."""
+    table = data.to_frame()
+    first, second = (table.loc[(table["time_h"] == 0) & (table["generation"] == i), "count"].sum() for i in (0, 1))
+    share = float(second / (first + second)) if first else 0.0
+    return share if _LEAST_SPILT <= share <= _SPILT[1] else 0.0
 
 
 def _undivided(samples: Samples, bins: np.ndarray) -> bool:

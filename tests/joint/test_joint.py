@@ -106,9 +106,12 @@ def test_what_cannot_be_fitted_together_is_named(plate, data):
             tb.JointModel(table, "timed", **keywords)
 
 
-def test_timed_gets_a_trend_unless_pooling_is_stated(plate):
+def test_timed_gets_a_trend_unless_pooling_is_stated(plate, tmp_path):
     stated = {"priors": {"onset_median": [25, 45]}}, {"pooling": "mixed"}
     usual, own = (tb.JointModel(plate, **x)._spec.settings for x in stated)
+    for line, same in (("priors.onset_median = [25, 45]", usual), ('pooling = "mixed"', own)):
+        (file := tmp_path / "model.toml").write_text(f'base = "timed"\n{line}')
+        assert tb.JointModel(plate, file)._spec.settings == same
     assert (usual.pooling, own.pooling) == ("trend", "mixed")
     assert usual.priors["division_spread"] < own.priors["division_spread"]
     assert usual.priors["onset_median"][:2] == [25, 45]

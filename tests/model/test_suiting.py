@@ -64,6 +64,25 @@ def test_a_loss_at_plating_is_over_before_a_late_first_harvest(timed_theta, firs
     assert (float(half_life.median()) < 6) == quick == ("taken to be over" in caplog.text)
 
 
+@pytest.mark.parametrize(
+    ("spill", "stated", "median"),
+    [
+        (0.02, "", 0.024),
+        (0, "", 0.0017),  # as where time zero was given one gate
+        (0.1, "", 0.0017),
+        (0.02, "priors.noise_spill = [0.001, 0.009]", 0.003),
+        (0.02, "start_error = false", 0.0017),
+    ],
+)
+def test_spill_is_read_from_time_zero(timed_theta, spill, stated, median, tmp_path, caplog):
+    table = tb.simulate(timed_theta, [0, 48, 72], 2, 1e4, seed=1).to_frame()
+    table.loc[(table["time_h"] == 0) & (table["generation"] == 1), "count"] = 1e4 * spill
+    (file := tmp_path / "model.toml").write_text(f'base = "timed"\n{stated}')
+    drawn = tb.Model(table, file).sample_prior(500, seed=0)["prior"]["noise"].sel(noise_term="noise_spill")
+    assert float(drawn.median()) == pytest.approx(median, rel=0.3)
+    assert ("At time zero 2.0% of the cells" in caplog.text) == (median > 0.02)
+
+
 def test_the_pool_is_on_only_where_organs_hold_undivided_cells(data, transfer_theta):
     assert tb.Model(data, "in_vivo").settings["naive_pool"] is False
     spec = tb.Model(tb.simulate(transfer_theta, [0, 48, 72], 2, 3e4, seed=1), "in_vivo")._spec
