@@ -21,7 +21,7 @@ from tcellbayes._model.distributions import Prior, lognormal_between
 from tcellbayes._model.priors import free_variables, parameter_values
 from tcellbayes._model.settings import Settings
 from tcellbayes._model.specification import Specification
-from tcellbayes._model.suiting import RESTING_PRIORS, suited
+from tcellbayes._model.suiting import RESTING_PRIORS, spill_at_start, suited
 from tcellbayes._observation.terms import BY_NAME
 from tcellbayes._process import levers
 from tcellbayes._process.arrays import Array, namespace
@@ -47,7 +47,9 @@ class JointSpecification:
         self.names, self.matrices = _matrices(data, design, formula)
         common = suited(data, settings)[0]  # what depends on the data must be the same for all
         self.settings = replace(settings, naive_pool=common.naive_pool, step=common.step, longer_steps=False)
-        self.members = {name: Specification(data.select(name), self.settings) for name in self.names}
+        spill, self._spill_notice = next(spill_at_start(data, settings), ({}, ""))  # of all the conditions together
+        of_each = self.settings.updated({"priors": spill})
+        self.members = {name: Specification(data.select(name), of_each) for name in self.names}
         first = self.reference = _alike(self.members)
         self.network, self.totals = first.network, first.totals
         self.pairs = pairing.Pairs(list(self.members.values())) if paired else None
@@ -157,7 +159,7 @@ class JointSpecification:
 
     @property
     def notices(self) -> list[str]:
-        notices = list(self.matrices.notices)
+        notices = [*self.matrices.notices, *filter(None, [self._spill_notice])]
         if left_out := [name for name in self.data.conditions if name not in self.names]:
             notices.append(f"The design has no row for {listing(left_out)}, so these are left out.")
         if not self.paired and pairing.suggested(list(self.members.values())):

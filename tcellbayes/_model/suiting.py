@@ -71,12 +71,7 @@ def settled_priors(data: Experiment, samples: Samples, settings: Settings) -> It
     with a lone sample's pace and the error of its harvest's profile; with late starters and the last of a vast
     loss at plating; and with early dividers and spill.
     """
-    if settings.start_error and _left_open(settings, "noise_spill") and (spilt := _spilt_at_start(data)):
-        yield (
-            validated({"noise_spill": [spilt * factor for factor in _LATER_SPILL]}),
-            f"At time zero {spilt:.1%} of the cells lie in generation 1, so about that share is taken to spill into "
-            "the next gate. State a prior on noise_spill if they have another cause.",
-        )
+    yield from spill_at_start(data, settings)
     alone = len(samples.harvest_of) == len(samples.harvests)
     if alone and settings.bounded_noise and settings.noise == FULL and _left_open(settings, PACE):
         yield (
@@ -109,24 +104,30 @@ def settled_priors(data: Experiment, samples: Samples, settings: Settings) -> It
         )
 
 
+def spill_at_start(data: Experiment, settings: Settings) -> Iterator[tuple[Stated, str]]:
+    """A prior and a notice, if cells lie in generation 1 before any can have divided."""
+    if not (settings.start_error and settings.noise == FULL and _left_open(settings, "noise_spill")):
+        return
+    table = data.to_frame()
+    first, second = (table.loc[(table["time_h"] == 0) & (table["generation"] == i), "count"].sum() for i in (0, 1))
+    if first and _LEAST_SPILT <= (share := float(second / (first + second))) <= _SPILT[1]:
+        yield (
+            validated({"noise_spill": [share * factor for factor in _LATER_SPILL]}),
+            f"At time zero {share:.1%} of the cells lie in generation 1, so about that share is taken to spill into "
+            "the next gate. State a prior on noise_spill if they have another cause.",
+        )
+
+
 def _left_open(settings: Settings, name: str) -> bool:
     """Whether the user has neither fixed it nor stated a prior on it."""
-    usual = DEFAULT_RANGES[name], RANGES_WITH_ORGANS.get(name), _preset_priors().get(name, [0, 0])[:2]
-    return name not in settings.fixed and settings.priors.get(name, ())[:2] in usual
+    usual = DEFAULT_RANGES[name], RANGES_WITH_ORGANS.get(name), _preset_priors().get(name, [])[:2]
+    return name not in settings.fixed and settings.priors.get(name, usual[0])[:2] in usual
 
 
 @cache
 def _preset_priors() -> Stated:
     """Those of in_vivo, and so of timed."""
     return load_settings("in_vivo").priors
-
-
-def _spilt_at_start(data: Experiment) -> float:
-    """The share of generation 1 before any cell can have divided; 0 if it is no measure of spill."""
-    table = data.to_frame()
-    first, second = (table.loc[(table["time_h"] == 0) & (table["generation"] == i), "count"].sum() for i in (0, 1))
-    share = float(second / (first + second)) if first else 0.0
-    return share if _LEAST_SPILT <= share <= _SPILT[1] else 0.0
 
 
 def _undivided(samples: Samples, bins: np.ndarray) -> bool:

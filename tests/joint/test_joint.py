@@ -124,6 +124,15 @@ def test_a_common_prior_follows_the_data_only_where_all_conditions_agree(plate, 
     assert "taken to be over" not in caplog.text
 
 
+def test_the_spill_is_read_from_all_the_conditions_at_time_zero(timed_theta, caplog):
+    tables = {name: tb.simulate(timed_theta, [0, 48, 72], 2, 1e4, seed=1).to_frame() for name in "AB"}
+    for table, spilt in zip(tables.values(), (100, 308), strict=True):
+        table.loc[(table["time_h"] == 0) & (table["generation"] == 1), "count"] = spilt
+    model = tb.JointModel(together(**{name: tb.read(table) for name, table in tables.items()}))
+    assert caplog.text.count("At time zero") == caplog.text.count("At time zero 2.0%") == 1
+    assert "0.01 and 0.06" in repr(model)
+
+
 def test_pairing_is_suggested_and_not_assumed(data, caplog):
     assert tb.JointModel(together(WT=data, KO=data), "network")._spec.pairs is None
     assert "--paired" in caplog.text
