@@ -69,6 +69,8 @@ def kept_rows(measure: Callable[..., dict[str, Any]], jobs: dict[str, tuple], ar
     with workers(args.workers) as pool:
         running = {pool.submit(measure, *arguments): name for name, arguments in jobs.items() if name not in rows}
         for job in as_completed(running):
+            if job.exception():  # or the pool would first run all the rest
+                pool.shutdown(wait=False, cancel_futures=True)
             lines.append(json.dumps([running[job], job.result()], default=lambda x: x.item()))
             rows[running[job]] = job.result()
             print(lines[-1], flush=True)

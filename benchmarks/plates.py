@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+import numpy as np
 from common import kept_rows, parser, show
 from simulators import plates
 
@@ -19,7 +20,7 @@ def measure(seed: int, sampling: dict[str, int]) -> dict[str, Any]:
     table = fit.levers()
     both, drug = table["term"].str.contains(":"), table["term"].str[2]
     planted = both & table["lever"].isin(list(settings.interaction))
-    true = ~both & [lever in MOVED[name] for lever, name in zip(table["lever"], drug, strict=True)]
+    true = ~both & np.array([lever in MOVED[name] for lever, name in zip(table["lever"], drug, strict=True)])
     found = table["differs"] == 1
     return {
         "seconds": time.process_time() - began,
@@ -27,6 +28,8 @@ def measure(seed: int, sampling: dict[str, int]) -> dict[str, Any]:
         "true effects found": found[true].mean(),
         "a lever that nothing moves differs": found[table["lever"].isin(["responders", "stop"])].any(),
         "any false alarm": found[~true & ~planted].any(),
+        "largest false effect": np.exp(np.abs(np.log(table["ratio"][found & ~true & ~planted])).max()),
+        "false alarms": (table["lever"] + " " + table["term"])[found & ~true & ~planted].tolist(),
         "planted interaction found": found[planted].any() if settings.interaction else None,
     }
 
@@ -36,5 +39,6 @@ if __name__ == "__main__":
     arguments.add_argument("--plates", type=int, default=20)
     args = arguments.parse_args()
     sampling = args.quick | {"starts": 1} if args.quick else {}
-    table = kept_rows(measure, {str(seed): (seed, sampling) for seed in range(args.plates)}, args).astype(float)
-    show(f"{len(table)} plates", table.agg(["mean", "sum", "count"]).T)
+    table = kept_rows(measure, {str(seed): (seed, sampling) for seed in range(args.plates)}, args)
+    table = table.drop(columns="false alarms").astype(float)
+    show(f"{len(table)} plates", table.agg(["mean", "max", "sum", "count"]).T)
