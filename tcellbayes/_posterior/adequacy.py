@@ -15,6 +15,7 @@ from tcellbayes._observation.likelihood import Predicted
 MISPLACED = 0.10  # the share of one harvest's cells in the wrong bin that counts as a miss,
 MISPLACED_ON_AVERAGE = 0.06  # and the same for the mean over harvests,
 BEYOND_SCATTER = 2.0  # if it is also this many times what the replicates' scatter explains
+BEYOND_IN_ONE = 2.5  # the same for the worst harvest, which chance takes further than it does the mean
 TOTAL_FOLD = 2.0
 LEAST_COVERAGE = 0.7  # of nominal 90% bands
 DECISIVE = 8.0  # a rise in log-likelihood that two idle parameters give three times in ten thousand
@@ -61,10 +62,11 @@ def misfit_by_harvest(spec: Specification, predicted: Predicted) -> pd.DataFrame
 def misses(spec: Specification, misfit: pd.DataFrame) -> list[str]:
     """Plain sentences on each way in which the fit misses the data; none if it does not."""
     found, mean = [], misfit.mean()
-    unexplained = misfit["misplaced"].where(misfit["misplaced"] > BEYOND_SCATTER * misfit["scatter"], 0)
+    scatter = misfit["scatter"].clip(lower=mean["scatter"])  # a few animals can agree by chance
+    unexplained = misfit["misplaced"].where(misfit["misplaced"] > BEYOND_IN_ONE * scatter, 0)
     on_average = mean["misplaced"] > max(MISPLACED_ON_AVERAGE, BEYOND_SCATTER * mean["scatter"])
     if unexplained.max() > MISPLACED or on_average:
-        worst = unexplained.idxmax()
+        worst = (unexplained if unexplained.any() else misfit["misplaced"]).idxmax()
         absorbed = " The estimated noise has absorbed this, so the bands hide it." * (spec.settings.noise != "none")
         found.append(
             f"It puts {misfit['misplaced'][worst]:.0%} of the cells in the wrong bin at {worst:g} h, and "
