@@ -59,8 +59,12 @@ def observe_condition(spec: Specification, values_of: ValuesOf, inputs: Values, 
 
 
 def free_variable(prior: Prior, prefix: str = "", **options: Any) -> Array:
-    numbers = [prior.numbers] if prior.kind == "Dirichlet" else list(np.moveaxis(prior.numbers, -1, 0))
-    arguments = [pm.Data(f"{prior.name}_prior_{i}", np.array(x), shape=prior.shape) for i, x in enumerate(numbers)]
+    """In a model of the user's own, which gives a `prefix`, the prior's numbers are constants: they compile faster."""
+    arguments = [prior.numbers] if prior.kind == "Dirichlet" else list(np.moveaxis(prior.numbers, -1, 0))
+    if not prefix:
+        arguments = [
+            pm.Data(f"{prior.name}_prior_{i}", np.array(x), shape=prior.shape) for i, x in enumerate(arguments)
+        ]
     dims = tuple(prefix + dim for dim in prior.coords) or None
     return getattr(pm, prior.kind)(prior.name, *arguments, shape=prior.shape, dims=dims, **options)
 

@@ -94,7 +94,9 @@ def settled_priors(data: Experiment, samples: Samples, settings: Settings) -> It
                 "nonresponder_odds to allow for later division."
             ),
         )
-    elif settings.naive_pool and settings.priors["m"] == _preset_priors()["m"] and _undivided(samples, samples.organ > 0):
+    elif (
+        settings.naive_pool and settings.priors["m"] == _preset_priors()["m"] and _undivided(samples, samples.organ > 0)
+    ):
         yield (
             _BLOCKED_PRIORS,
             (
