@@ -4,10 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from tcellbayes._errors import NOT_CONVERGED, InputError
 from tcellbayes._model.specification import Specification
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.verdict import describe_changes, listed
+from tcellbayes._process.cycles import cycle_hours
+from tcellbayes._process.network import Network
 from tcellbayes._quantities.findings import are_findings
 from tcellbayes._refits.mixed_models import mixed_models
 from tcellbayes._sensitivity.refutation import conflicts_of
@@ -57,6 +62,11 @@ def require_comparable(name: str, spec: Specification, other_name: str, other: S
     first, second = _structure(spec), _structure(other)
     if "none" not in (first["noise"], second["noise"]):  # two models of the noise get a notice instead
         del first["noise"]
+    # The presets choose these two by the data, so fits of one preset can differ in them.
+    if spec.network.cycle_clock and other.network.cycle_clock:
+        del first["step"]
+    if spec.network.naive_pool != other.network.naive_pool:
+        first.pop("transit", None)
     if unlike := [key for key in first if key in second and first[key] != second[key]]:
         differences = "; ".join(f"{key} is {first[key]} and {second[key]}" for key in unlike)
         raise InputError(
@@ -64,6 +74,22 @@ def require_comparable(name: str, spec: Specification, other_name: str, other: S
             "to data with the same generations and compartments. To rank models of one data set, use "
             "compare_models (compare-models)."
         )
+
+
+def for_steps_of(wanted: Network, own: Network, draws: pd.DataFrame) -> pd.DataFrame:
+    """The draws of a fit of `own`, with its chances for one step turned into those for another length of step."""
+    if own.step == wanted.step:
+        return draws
+    power, changed = wanted.step / own.step, {}
+    for i in range(own.last_generation + 1):
+        survival, advance = 1 - draws[f"alpha[{i}]"], 0.0
+        if i < own.dividing_generations:
+            advance = draws[f"gamma[{i}]"] / survival
+            shortest, longer = (cycle_hours(network, i, np.array(1.0)) for network in (own, wanted))
+            advance = np.minimum(advance * longer / shortest, 1) if i else 1 - (1 - advance) ** power
+            changed[f"gamma[{i}]"] = survival**power * advance
+        changed |= {f"alpha[{i}]": 1 - survival**power, f"delta[{i}]": survival**power * (1 - advance)}
+    return draws.assign(**changed, **{name: 1 - (1 - draws[name]) ** power for name in draws.filter(regex=r"^m\[")})
 
 
 def notices(posteriors: Mapping[str, Posterior], reference: str, end: float) -> Iterator[str]:
@@ -94,6 +120,8 @@ def notices(posteriors: Mapping[str, Posterior], reference: str, end: float) -> 
 def _unlike(spec: Specification, other: Specification) -> Iterator[str]:
     if spec.data == other.data:
         yield "are fits of the same data, so they are not independent conditions."
+    if spec.network.step != other.network.step:
+        yield f"have steps of different lengths, so α, δ, γ and m are compared for {spec.network.step:g} h."
     if families := sorted(other_families(spec, other)):
         yield f"have different priors on {', '.join(families)}. Contrasts sensitive to them are marked prior-driven."
     if spec.samples.harvests[-1] != other.samples.harvests[-1]:

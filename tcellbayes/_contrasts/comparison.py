@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tcellbayes._contrasts.comparability import NOISE, common_end, notices, other_families, require_comparable
+from tcellbayes._contrasts.comparability import (
+    NOISE,
+    common_end,
+    for_steps_of,
+    notices,
+    other_families,
+    require_comparable,
+)
 from tcellbayes._contrasts.evidence import CLEAR, NO_EVIDENCE, contrast_table, differs, evidence, paired
 from tcellbayes._contrasts.indices import describe_indices, draws_of
 from tcellbayes._contrasts.survival import describe_survival, survives, under_other_priors
@@ -17,6 +24,7 @@ from tcellbayes._posterior.marks import BLIND, FOLLOWS_DEATH, MOVES
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._posterior.summary import Interval
 from tcellbayes._posterior.verdict import listed
+from tcellbayes._process.network import Network
 from tcellbayes._quantities.courses import Curves, curves_of
 from tcellbayes._quantities.findings import ABSENT, BEYOND, Findings, are_findings
 from tcellbayes._quantities.meanings import family
@@ -112,7 +120,7 @@ def contrasts(studies: Mapping[str, SensitivityStudy], reference: str, interval:
         rng, pair = np.random.default_rng(0), (studies[reference], studies[name])
         first, second = (study.posterior.spec.samples.harvests for study in pair)
         times = np.intersect1d(first, second).tolist()
-        control, treated = (_side(study, times, rng) for study in pair)
+        control, treated = (_side(study, posteriors[reference].spec.network, times, rng) for study in pair)
         part = _contrast(control, treated, interval)
         alternatives[name] = under_other_priors(part[part["kind"] == FINDING], *pair, interval, rng)
         part["survives"] = survives(part, alternatives[name])
@@ -127,12 +135,13 @@ def contrasts(studies: Mapping[str, SensitivityStudy], reference: str, interval:
     return Contrasts(dict(studies), reference, interval, table, others, tuple(notes))
 
 
-def _side(study: SensitivityStudy, times: list[float], rng: np.random.Generator) -> _Side:
+def _side(study: SensitivityStudy, reference: Network, times: list[float], rng: np.random.Generator) -> _Side:
     findings, about = study.findings, study.verdicts[["label", "unit", "reason"]]
     about = about.assign(kind=np.where(are_findings(about.index), FINDING, PARAMETER))
     late = findings.about.query("status == @BEYOND")  # that a time lies beyond the harvests is no doing of the prior
     about.loc[late.index, "reason"] = np.where(late["blind"], BLIND, "")
     own = pd.DataFrame(study.base.values, columns=study.base.names)
+    own = for_steps_of(reference, study.posterior.spec.network, own)
     own = own.drop(columns=findings.about.index[findings.about["status"] == ABSENT])
     draws, about = paired(own, rng), about.assign(idle=False)
     if times:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tcellbayes as tb
-from tcellbayes._contrasts.comparability import other_families
+from tcellbayes._contrasts.comparability import other_families, require_comparable
 from tcellbayes._posterior.posterior import Posterior
 from tcellbayes._report.plots import contrasts as plots
 from tests.studies import moved, released, with_data
@@ -87,6 +87,28 @@ def test_other_models_are_refused(fit, settings, message):
 def test_other_gates_and_organs_are_refused(fit, kept, message):
     with pytest.raises(tb.InputError, match=f"not comparable: {message}"):
         tb.compare(fit, relabelled(fit, fit.data.to_frame().query(kept)))
+
+
+def test_a_long_and_a_short_series_are_compared_though_timed_gives_them_other_steps(timed_theta, timed_fit):
+    data = tb.simulate(timed_theta, [*timed_fit.data.times, 168], 3, 1e4, seed=2, noise_cv=0.05)
+    long = tb.Model(data, "timed").sample(150, tune=200, chains=2, starts=3, seed=1, progress=False)
+    assert (timed_fit.settings["step"], long.settings["step"]) == (2, 4)
+    comparison = tb.compare({"short": timed_fit, "long": long})
+    assert "are compared for 2 h" in repr(comparison)
+    table, own = comparison.summary().loc["long"], long.summary()["median"]
+    assert table.loc["first_division_time", "ratio"] == pytest.approx(1, abs=0.1)
+    assert (1 - table.loc["alpha[2]", "median"]) ** 2 == pytest.approx(1 - own["alpha[2]"], abs=1e-4)
+    assert table.loc["gamma[0]", "median"] < 0.6 * own["gamma[0]"]
+    assert table.loc["gamma[2]", "ratio"] == pytest.approx(1 / table.loc["division_hours[2]", "ratio"], rel=0.02)
+
+
+def test_a_transfer_with_a_pool_is_comparable_to_one_without(transfer_theta):
+    data = tb.simulate(transfer_theta, [0, 48, 72], 2, 3e4, seed=1)
+    pooled, plain = (tb.Model(data, "in_vivo", naive_pool=x)._spec for x in (True, False))
+    assert pooled.settings.transit != plain.settings.transit
+    require_comparable("a", pooled, "b", plain)
+    with pytest.raises(tb.InputError, match=r"transit is 8\.0 and estimated"):
+        require_comparable("a", tb.Model(data, "in_vivo", naive_pool=False, transit=8)._spec, "b", plain)
 
 
 def test_other_priors_and_last_harvests_are_noted(fit):
