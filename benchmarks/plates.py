@@ -15,7 +15,9 @@ PLANTED = {"lifespan": 0.8}
 
 def measure(seed: int, sampling: dict[str, int]) -> dict[str, Any]:
     settings, began = plates.varied(seed, PLANTED if seed % 2 else None), time.process_time()
-    model = tb.JointModel(plates.simulate(settings, seed), design=plates.design(settings), formula="C(A) * C(B)")
+    counts = plates.simulate(settings, seed)
+    alive = counts.groupby(["condition", "time_h", "replicate"])["count"].transform("sum") > 0  # as the reader asks
+    model = tb.JointModel(counts[alive], design=plates.design(settings), formula="C(A) * C(B)")
     fit = model.sample(seed=1, cores=1, progress=False, **sampling)
     table = fit.levers()
     both, drug = table["term"].str.contains(":"), table["term"].str[2]

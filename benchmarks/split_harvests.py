@@ -18,8 +18,11 @@ def split(data: tb.Experiment, sampling: dict[str, int]) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    args = parser(__doc__, many=True, kept=True).parse_args()
-    real = {name: x for name, x in series(args.data).items() if x[0].startswith("real")}
+    arguments = parser(__doc__, many=True, kept=True)
+    arguments.add_argument("--held-back", action="store_true", help="only the series that timed was not tuned on")
+    args = arguments.parse_args()
+    groups = ("real, held back", "real, tuned on")[: 2 - args.held_back]
+    real = {name: x for name, x in series(args.data).items() if x[0] in groups}
     table = kept_rows(split, {name: (data, args.quick) for name, (_, data) in real.items()}, args)
     table = table.assign(series=1).groupby(lambda name: real[name][0]).sum()
     show("95% intervals of the differences", table.assign(share=table["excluding_zero"] / table["intervals"]))
